@@ -5,7 +5,7 @@ export OPENBLAS_NUM_THREADS := 1
 
 RECIPE := setup.py $(wildcard tools/constraints*.txt tools/*.sh)
 BENCHMARKS := detector link false_accepts drives speed scale live
-CORE_TESTS := $(addprefix test/,geometry detection vlc solvers localization io cli/test_replay.py)
+CORE_TESTS := $(addprefix test/,geometry luminaires detection vlc solvers localization formats messages cli/test_replay.py)
 PYTEST := -m pytest -q -n 2 --dist worksteal
 
 .PHONY: setup demo test lint test-jazzy test-oldest test-install benchmark

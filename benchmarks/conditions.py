@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from vp4l_ros.geometry.camera import Camera
-from vp4l_ros.geometry.luminaire import Luminaire
 from vp4l_ros.geometry.pose import Pose
+from vp4l_ros.luminaires.luminaire import Luminaire
 from vp4l_ros.simulation.paper_room import CAMERA, random_view, room_luminaire
 from vp4l_ros.simulation.renderer import Renderer
 from vp4l_ros.simulation.scene import Fixture, Sensor

@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.common import in_parallel, percentile, print_table
 from benchmarks.conditions import CONDITIONS, render_frames
-from vp4l_ros.geometry.luminaire_map import LuminaireMap
+from vp4l_ros.luminaires.luminaire_map import LuminaireMap
 from vp4l_ros.pipeline import locate
 
 FRAMES = 500

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from benchmarks.common import in_parallel, print_table
-from vp4l_ros.geometry.luminaire import MAX_ID, Luminaire
-from vp4l_ros.geometry.observations import RowProfile
+from vp4l_ros.luminaires.luminaire import MAX_ID, Luminaire
+from vp4l_ros.luminaires.observations import RowProfile
 from vp4l_ros.vlc.decoder import Decoder
 from vp4l_ros.vlc.transmitter import encode
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from benchmarks.common import in_parallel, percentile, print_table
 from vp4l_ros.detection.detector import Detector
-from vp4l_ros.geometry.luminaire import MAX_ID, Luminaire
 from vp4l_ros.geometry.pose import Pose
+from vp4l_ros.luminaires.luminaire import MAX_ID, Luminaire
 from vp4l_ros.simulation.paper_room import CAMERA
 from vp4l_ros.simulation.renderer import Renderer
 from vp4l_ros.simulation.scene import Fixture, Sensor

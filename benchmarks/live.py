@@ -11,10 +11,10 @@ import numpy as np
 
 from benchmarks.common import print_table
 from tools.ros_session import Process, Session
+from vp4l_ros import messages
+from vp4l_ros.bags.writer import serialized
+from vp4l_ros.formats.maps import map_as_yaml
 from vp4l_ros.geometry.camera import Camera
-from vp4l_ros.io import messages
-from vp4l_ros.io.bags.writer import serialized
-from vp4l_ros.io.maps import map_as_yaml
 from vp4l_ros.nodes.conversion import message_class
 from vp4l_ros.nodes.stage import latched
 from vp4l_ros.simulation.drive import START_NS, Drive, DriveSettings

@@ -13,9 +13,9 @@ import cv2
 import numpy as np
 
 from benchmarks.drives import PLANAR
-from vp4l_ros.geometry.luminaire import Luminaire
-from vp4l_ros.geometry.luminaire_map import LuminaireMap
 from vp4l_ros.localization.transforms import TransformHistory
+from vp4l_ros.luminaires.luminaire import Luminaire
+from vp4l_ros.luminaires.luminaire_map import LuminaireMap
 from vp4l_ros.pipeline import Pipeline
 from vp4l_ros.simulation.drive import Drive, DriveSettings
 

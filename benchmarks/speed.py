@@ -13,9 +13,9 @@ import numpy as np
 from benchmarks import tags
 from benchmarks.conditions import Condition, render_frames
 from vp4l_ros.geometry.camera import Camera
-from vp4l_ros.geometry.luminaire import Luminaire
-from vp4l_ros.geometry.luminaire_map import LuminaireMap
 from vp4l_ros.geometry.pose import Pose
+from vp4l_ros.luminaires.luminaire import Luminaire
+from vp4l_ros.luminaires.luminaire_map import LuminaireMap
 from vp4l_ros.pipeline import locate
 from vp4l_ros.simulation.paper_room import CAMERA, random_view, room_luminaire
 from vp4l_ros.simulation.renderer import Renderer

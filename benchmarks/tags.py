@@ -11,9 +11,9 @@ from multiprocessing.connection import Connection
 import cv2
 import numpy as np
 
-from vp4l_ros.evaluation.paper.methods import opencv_pose
-from vp4l_ros.geometry.luminaire import Luminaire
 from vp4l_ros.geometry.pose import Pose
+from vp4l_ros.luminaires.luminaire import Luminaire
+from vp4l_ros.paper.methods import opencv_pose
 from vp4l_ros.simulation.renderer import Renderer
 
 DICTIONARY = cv2.aruco.getPredefinedDictionary(cv2.aruco.DICT_APRILTAG_36h11)

@@ -10,7 +10,7 @@ from hypothesis import settings
 
 from vp4l_ros.cli.main import main
 from vp4l_ros.evaluation.metrics import compare
-from vp4l_ros.io.trajectories import load_tum
+from vp4l_ros.formats.trajectories import load_tum
 
 cv2.setNumThreads(1)
 

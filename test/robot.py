@@ -5,10 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from vp4l_ros.io import messages
-from vp4l_ros.io.bags.reader import Bag, typestore
-from vp4l_ros.io.bags.writer import serialized
-from vp4l_ros.io.trajectories import Trajectory
+from vp4l_ros import messages
+from vp4l_ros.bags.reader import Bag, typestore
+from vp4l_ros.bags.writer import serialized
+from vp4l_ros.formats.trajectories import Trajectory
 from vp4l_ros.nodes.stage import latched
 
 CLOUD, DIAGNOSTICS = "sensor_msgs/msg/PointCloud2", "diagnostic_msgs/msg/DiagnosticArray"

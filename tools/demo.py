@@ -10,16 +10,16 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from tools.ros_session import Session
+from vp4l_ros import messages
 from vp4l_ros.cli.main import main as vp4l
 from vp4l_ros.detection.debug_image import draw_detection
 from vp4l_ros.detection.detector import Detector
 from vp4l_ros.evaluation.metrics import Comparison, compare
 from vp4l_ros.evaluation.plots import draw_path, draw_position_error
 from vp4l_ros.evaluation.report import text_report
-from vp4l_ros.geometry.luminaire_map import LuminaireMap
-from vp4l_ros.io import messages
-from vp4l_ros.io.maps import load_map
-from vp4l_ros.io.trajectories import Trajectory, load_tum
+from vp4l_ros.formats.maps import load_map
+from vp4l_ros.formats.trajectories import Trajectory, load_tum
+from vp4l_ros.luminaires.luminaire_map import LuminaireMap
 from vp4l_ros.simulation.drive import Drive, DriveSettings
 from vp4l_ros.vlc.decoder import Decoder
 

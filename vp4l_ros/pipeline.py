@@ -8,14 +8,14 @@ import numpy as np
 
 from vp4l_ros.detection.detector import Detection, Detector
 from vp4l_ros.geometry.camera import Camera
-from vp4l_ros.geometry.luminaire import Luminaire
-from vp4l_ros.geometry.luminaire_map import LuminaireMap
-from vp4l_ros.geometry.observations import Identity
 from vp4l_ros.geometry.pose import Pose
 from vp4l_ros.localization.estimate import Estimate
 from vp4l_ros.localization.localizer import Localizer
 from vp4l_ros.localization.settings import LocalizerSettings
 from vp4l_ros.localization.transforms import TransformSource
+from vp4l_ros.luminaires.luminaire import Luminaire
+from vp4l_ros.luminaires.luminaire_map import LuminaireMap
+from vp4l_ros.luminaires.observations import Identity
 from vp4l_ros.solvers.refined import solve_sightings
 from vp4l_ros.solvers.result import Solution
 from vp4l_ros.vlc.decoder import Decoder

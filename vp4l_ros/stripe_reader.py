@@ -17,9 +17,9 @@ from vp4l_ros.detection.profiles import row_profile, sample_face
 from vp4l_ros.detection.tracker import Tracker
 from vp4l_ros.errors import InputError
 from vp4l_ros.geometry.camera import Camera
-from vp4l_ros.geometry.luminaire_map import LuminaireMap
-from vp4l_ros.geometry.observations import Identity, RowProfile
-from vp4l_ros.geometry.reading_problem import Problem
+from vp4l_ros.luminaires.luminaire_map import LuminaireMap
+from vp4l_ros.luminaires.observations import Identity, RowProfile
+from vp4l_ros.luminaires.reading_problem import Problem
 from vp4l_ros.vlc.decoder import Decoder
 
 

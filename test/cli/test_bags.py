@@ -6,7 +6,7 @@ import pytest
 from backports import zstd
 from rosbags import rosbag1, rosbag2
 
-from vp4l_ros.io.bags.reader import Bag, typestore
+from vp4l_ros.bags.reader import Bag, typestore
 
 IMAGES = 18
 

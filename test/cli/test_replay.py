@@ -6,11 +6,10 @@ import cv2
 import numpy as np
 import pytest
 
-from vp4l_ros import Pose
+from vp4l_ros import Pose, messages
+from vp4l_ros.bags.writer import bag_writer
 from vp4l_ros.evaluation.metrics import compare
-from vp4l_ros.io import messages
-from vp4l_ros.io.bags.writer import bag_writer
-from vp4l_ros.io.trajectories import load_tum
+from vp4l_ros.formats.trajectories import load_tum
 from vp4l_ros.simulation.drive import Drive, DriveSettings
 from vp4l_ros.simulation.drive_messages import drive_messages
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from vp4l_ros import Pose
-from vp4l_ros.geometry.luminaire import Luminaire
+from vp4l_ros.luminaires.luminaire import Luminaire
 from vp4l_ros.simulation.paper_room import CAMERA, room_luminaire
 
 TRUTH = Pose.from_xy_yaw(2.2, 2.4, 0.4, 0.505).moved(np.array([0, 0, 0, 0.1, 0.05, 0]))

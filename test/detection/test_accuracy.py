@@ -6,7 +6,7 @@ from benchmarks.common import percentile
 from benchmarks.conditions import CONDITIONS
 from benchmarks.detector import outcomes
 from vp4l_ros import locate
-from vp4l_ros.geometry.luminaire_map import LuminaireMap
+from vp4l_ros.luminaires.luminaire_map import LuminaireMap
 from vp4l_ros.simulation.paper_room import CAMERA, random_view, room_luminaire
 from vp4l_ros.vlc.transmitter import encode
 

@@ -6,7 +6,7 @@ import pytest
 from vp4l_ros import Camera, InputError, Pose
 from vp4l_ros.detection.debug_image import draw_detection
 from vp4l_ros.detection.detector import Detector
-from vp4l_ros.geometry.luminaire import Luminaire
+from vp4l_ros.luminaires.luminaire import Luminaire
 from vp4l_ros.simulation.renderer import Renderer
 from vp4l_ros.simulation.scene import Fixture, Sensor
 from vp4l_ros.vlc.decoder import Decoder

@@ -5,7 +5,7 @@ import pytest
 
 from vp4l_ros import InputError, Pose
 from vp4l_ros.evaluation.metrics import compare
-from vp4l_ros.io.trajectories import Trajectory, load_tum
+from vp4l_ros.formats.trajectories import Trajectory, load_tum
 
 
 def line(seconds, offset=0.0, variance=None):

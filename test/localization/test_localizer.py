@@ -7,10 +7,10 @@ import pytest
 
 from benchmarks.drives import FAULTY, PLANAR, run
 from vp4l_ros import Pose
-from vp4l_ros.geometry.luminaire import Luminaire
-from vp4l_ros.geometry.luminaire_map import LuminaireMap
 from vp4l_ros.localization.estimate import State
 from vp4l_ros.localization.settings import LocalizerSettings
+from vp4l_ros.luminaires.luminaire import Luminaire
+from vp4l_ros.luminaires.luminaire_map import LuminaireMap
 from vp4l_ros.simulation.drive import Drive, DriveSettings
 from vp4l_ros.simulation.scene import Fixture
 from vp4l_ros.vlc.transmitter import encode

@@ -5,8 +5,8 @@ from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState, GetState
 from rcl_interfaces.srv import DescribeParameters
 
-from vp4l_ros.io import messages
-from vp4l_ros.nodes.parameters import PARAMETERS
+from vp4l_ros import messages
+from vp4l_ros.formats.parameters import PARAMETERS
 
 CONFIG = Path(__file__).parents[2] / "config"
 

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from robot import CLOUD, IMAGES, Robot, cut_at_images, decoded, encoded, records_of
 
-from vp4l_ros import Pose
+from vp4l_ros import Pose, messages
 from vp4l_ros.evaluation.metrics import compare
-from vp4l_ros.io import messages, tables
-from vp4l_ros.io.trajectories import load_tum
+from vp4l_ros.formats.trajectories import load_tum
+from vp4l_ros.messages import tables
 
 
 def driven(session, records, **parameters):

@@ -3,11 +3,12 @@
 import pytest
 from robot import CLOUD, DIAGNOSTICS, Robot, cut_at_images, records_of
 
+from vp4l_ros import messages
 from vp4l_ros.detection.detector import Detector
 from vp4l_ros.evaluation.metrics import compare
-from vp4l_ros.io import messages, tables
-from vp4l_ros.io.maps import map_as_yaml
-from vp4l_ros.io.trajectories import load_tum
+from vp4l_ros.formats.maps import map_as_yaml
+from vp4l_ros.formats.trajectories import load_tum
+from vp4l_ros.messages import tables
 from vp4l_ros.nodes.stage import latched
 from vp4l_ros.simulation.drive import Drive, DriveSettings
 

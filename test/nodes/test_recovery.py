@@ -1,9 +1,9 @@
 import numpy as np
 from robot import CLOUD, Robot, cut_at_images, encoded, records_of
 
+from vp4l_ros import messages
 from vp4l_ros.evaluation.metrics import compare
-from vp4l_ros.io import messages
-from vp4l_ros.io.trajectories import load_tum
+from vp4l_ros.formats.trajectories import load_tum
 
 
 def assert_accurate(robot, simulated):

@@ -5,8 +5,9 @@ import numpy as np
 from rclpy.qos import ReliabilityPolicy, qos_profile_sensor_data
 from robot import CLOUD, DIAGNOSTICS, IMAGES, decoded, records_of
 
-from vp4l_ros.geometry.observations import RowProfile
-from vp4l_ros.io import messages, tables
+from vp4l_ros import messages
+from vp4l_ros.luminaires.observations import RowProfile
+from vp4l_ros.messages import tables
 from vp4l_ros.nodes.stage import latched
 from vp4l_ros.simulation.drive import DriveSettings
 

@@ -7,8 +7,8 @@ from xml.etree import ElementTree
 
 import pytest
 
-from vp4l_ros.io import messages
-from vp4l_ros.nodes.parameters import PARAMETERS
+from vp4l_ros import messages
+from vp4l_ros.formats.parameters import PARAMETERS
 
 ROOT = Path(__file__).parents[2]
 PATH = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])

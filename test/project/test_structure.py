@@ -9,11 +9,12 @@ import pytest
 import yaml
 
 import vp4l_ros
-from vp4l_ros.nodes.parameters import PARAMETERS
+from vp4l_ros.formats.parameters import PARAMETERS
 
 ROOT = Path(__file__).parents[2]
-LAYERS = ["errors", "geometry", "detection", "vlc", "solvers", "localization", "stripe_reader"]
-LAYERS += ["pipeline", "io", "simulation", "evaluation", "nodes", "cli", "__init__", "__main__"]
+LAYERS = ["errors", "geometry", "luminaires", "detection", "vlc", "estimation", "solvers"]
+LAYERS += ["localization", "mapping", "stripe_reader", "pipeline", "formats", "messages", "bags"]
+LAYERS += ["simulation", "evaluation", "paper", "checks", "nodes", "cli", "__init__", "__main__"]
 ROS = re.compile(r"rclpy|tf2_ros|cv_bridge|\w+_(msgs|interfaces)")
 MANUAL = {path.name: path.read_text() for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
 
@@ -25,7 +26,7 @@ def imports():
             if isinstance(node, ast.Import):
                 yield from ((layer, alias.name.split(".")) for alias in node.names)
             elif isinstance(node, ast.ImportFrom):
-                yield layer, node.module.split(".")
+                yield from ((layer, [*node.module.split("."), each.name]) for each in node.names)
 
 
 def flattened(values, prefix=""):

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from vp4l_ros import Camera, Evidence, Pose, solve_corners
-from vp4l_ros.evaluation.paper.methods import methods, opencv_pose, refined
-from vp4l_ros.evaluation.paper.samples import Setting, draw_sample
-from vp4l_ros.geometry.luminaire import Luminaire
+from vp4l_ros.luminaires.luminaire import Luminaire
+from vp4l_ros.paper.methods import methods, opencv_pose, refined
+from vp4l_ros.paper.samples import Setting, draw_sample
 from vp4l_ros.simulation.paper_room import CAMERA, random_view, room_luminaire
 from vp4l_ros.solvers.corners import CornerView
 from vp4l_ros.solvers.edge_model import EdgeModel, Match

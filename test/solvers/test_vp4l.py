@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from vp4l_ros import Evidence, Pose
-from vp4l_ros.geometry.luminaire import Luminaire
 from vp4l_ros.geometry.pose import rotation_from_vector
+from vp4l_ros.luminaires.luminaire import Luminaire
 from vp4l_ros.simulation.paper_room import CAMERA, random_view, rough_prior
 from vp4l_ros.solvers.corners import CornerView, corners_from_lines
 from vp4l_ros.solvers.eca_rssr import eca_rssr_position

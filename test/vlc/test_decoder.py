@@ -11,10 +11,10 @@ from second_renderer import row_levels
 
 from benchmarks import false_accepts
 from benchmarks.link import FAST_ROWS, HARDSHIPS, RATES, Link, frames_needed
-from vp4l_ros.geometry.luminaire import Luminaire
-from vp4l_ros.geometry.luminaire_map import LuminaireMap
-from vp4l_ros.geometry.observations import RowProfile
-from vp4l_ros.geometry.reading_problem import Problem
+from vp4l_ros.luminaires.luminaire import Luminaire
+from vp4l_ros.luminaires.luminaire_map import LuminaireMap
+from vp4l_ros.luminaires.observations import RowProfile
+from vp4l_ros.luminaires.reading_problem import Problem
 from vp4l_ros.vlc.decoder import Decoder
 from vp4l_ros.vlc.transmitter import encode
 

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from second_renderer import row_levels
 
 from vp4l_ros import InputError, Pose
-from vp4l_ros.geometry.luminaire import Luminaire
-from vp4l_ros.geometry.observations import RowProfile
+from vp4l_ros.luminaires.luminaire import Luminaire
+from vp4l_ros.luminaires.observations import RowProfile
 from vp4l_ros.vlc.c_header import c_header
 from vp4l_ros.vlc.decoder import Decoder
 from vp4l_ros.vlc.record import pack_record, unpack_record

@@ -5,18 +5,18 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from vp4l_ros.io.bag_topics import (
+from vp4l_ros.bags.reader import Bag
+from vp4l_ros.bags.recording import Recording
+from vp4l_ros.bags.topics import (
     CameraTopics,
     find_camera_info_topic,
     find_image_topic,
     named_topic,
 )
-from vp4l_ros.io.bags.reader import Bag
-from vp4l_ros.io.calibration import load_camera
-from vp4l_ros.io.camera_info import names_rectified_images
-from vp4l_ros.io.messages import ODOMETRY
-from vp4l_ros.io.recording import Recording
+from vp4l_ros.formats.calibration import load_camera
 from vp4l_ros.localization.settings import LocalizerSettings
+from vp4l_ros.messages import ODOMETRY
+from vp4l_ros.messages.cameras import names_rectified_images
 
 
 def add_bag_options(parser: argparse.ArgumentParser) -> None:

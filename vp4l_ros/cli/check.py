@@ -10,25 +10,23 @@ from pathlib import Path
 
 import cv2
 
+from vp4l_ros.bags.reader import Bag, is_bag
+from vp4l_ros.checks.camera import check_camera
+from vp4l_ros.checks.finding import Finding
+from vp4l_ros.checks.photo import check_photo
+from vp4l_ros.checks.recording import check_recording
+from vp4l_ros.checks.site import check_map
 from vp4l_ros.cli.bag_options import add_bag_options, open_recording
 from vp4l_ros.cli.common import add_json, add_row_time, print_json
 from vp4l_ros.errors import InputError
-from vp4l_ros.evaluation.checks import (
-    Finding,
-    check_camera,
-    check_map,
-    check_photo,
-    check_recording,
-)
-from vp4l_ros.geometry.luminaire_map import LuminaireMap
-from vp4l_ros.io.bags.reader import Bag, is_bag
-from vp4l_ros.io.calibration import load_camera, sized_for
-from vp4l_ros.io.image_files import load_image
-from vp4l_ros.io.limits import MAX_MAP_BYTES
-from vp4l_ros.io.maps import load_map
-from vp4l_ros.io.outputs import check_outputs, staged
-from vp4l_ros.io.text import about, read_text
+from vp4l_ros.formats.calibration import load_camera, sized_for
+from vp4l_ros.formats.image_files import load_image
+from vp4l_ros.formats.limits import MAX_MAP_BYTES
+from vp4l_ros.formats.maps import load_map
+from vp4l_ros.formats.outputs import check_outputs, staged
+from vp4l_ros.formats.text import about, read_text
 from vp4l_ros.localization.settings import LocalizerSettings
+from vp4l_ros.luminaires.luminaire_map import LuminaireMap
 
 _CALIBRATION = re.compile(r"camera_?matrix|intrinsics|distortion_|image_width", re.IGNORECASE)
 _PHOTO_ENDINGS = (".png", ".jpg", ".jpeg")

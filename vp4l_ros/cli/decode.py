@@ -9,10 +9,10 @@ from typing import Any
 
 from vp4l_ros.cli.common import add_json, add_row_time, print_json
 from vp4l_ros.errors import InputError
-from vp4l_ros.geometry.observations import Identity
-from vp4l_ros.geometry.reading_problem import Problem
-from vp4l_ros.io.image_files import load_frames
-from vp4l_ros.io.maps import load_map
+from vp4l_ros.formats.image_files import load_frames
+from vp4l_ros.formats.maps import load_map
+from vp4l_ros.luminaires.observations import Identity
+from vp4l_ros.luminaires.reading_problem import Problem
 from vp4l_ros.stripe_reader import StripeReader
 
 # Frames are followed by their order alone, so a time-lapse works as well as a video.

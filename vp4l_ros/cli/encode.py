@@ -8,10 +8,10 @@ from pathlib import Path
 
 from vp4l_ros.cli.common import add_json, number, print_json, whole_number
 from vp4l_ros.errors import InputError
-from vp4l_ros.geometry.luminaire import MAX_ID
-from vp4l_ros.io.maps import load_map
-from vp4l_ros.io.outputs import check_outputs, write_text
-from vp4l_ros.io.text import about
+from vp4l_ros.formats.maps import load_map
+from vp4l_ros.formats.outputs import check_outputs, write_text
+from vp4l_ros.formats.text import about
+from vp4l_ros.luminaires.luminaire import MAX_ID
 from vp4l_ros.vlc.c_header import c_header
 from vp4l_ros.vlc.protocol import VERSION
 from vp4l_ros.vlc.transmitter import DEFAULT_CHIP_RATE_HZ, DEFAULT_DEPTH, encode

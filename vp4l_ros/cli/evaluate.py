@@ -5,16 +5,16 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
+from vp4l_ros.bags.reader import Bag, is_bag
+from vp4l_ros.bags.trajectories import bag_trajectory
 from vp4l_ros.cli.common import add_json, number, print_json
 from vp4l_ros.errors import InputError
 from vp4l_ros.evaluation.metrics import compare
 from vp4l_ros.evaluation.report import html_report, text_report
-from vp4l_ros.io.bag_trajectories import bag_trajectory
-from vp4l_ros.io.bags.reader import Bag, is_bag
-from vp4l_ros.io.maps import load_map
-from vp4l_ros.io.outputs import check_outputs, write_text
-from vp4l_ros.io.text import about
-from vp4l_ros.io.trajectories import Trajectory, load_tum
+from vp4l_ros.formats.maps import load_map
+from vp4l_ros.formats.outputs import check_outputs, write_text
+from vp4l_ros.formats.text import about
+from vp4l_ros.formats.trajectories import Trajectory, load_tum
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

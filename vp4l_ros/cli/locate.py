@@ -10,13 +10,13 @@ from pathlib import Path
 from vp4l_ros.cli.common import add_json, add_row_time, print_json, whole_number
 from vp4l_ros.detection.debug_image import draw_detection
 from vp4l_ros.errors import InputError
-from vp4l_ros.geometry.luminaire import MAX_ID
+from vp4l_ros.formats.calibration import load_camera, sized_for
+from vp4l_ros.formats.image_files import load_image
+from vp4l_ros.formats.maps import load_map
+from vp4l_ros.formats.outputs import check_outputs, write_image
+from vp4l_ros.formats.text import about
 from vp4l_ros.geometry.pose import Pose
-from vp4l_ros.io.calibration import load_camera, sized_for
-from vp4l_ros.io.image_files import load_image
-from vp4l_ros.io.maps import load_map
-from vp4l_ros.io.outputs import check_outputs, write_image
-from vp4l_ros.io.text import about
+from vp4l_ros.luminaires.luminaire import MAX_ID
 from vp4l_ros.pipeline import Location, locate
 from vp4l_ros.solvers.result import Solution
 

@@ -8,10 +8,10 @@ import os
 from pathlib import Path
 
 from vp4l_ros.cli.common import whole_number
-from vp4l_ros.evaluation.paper.experiments import run_experiments
-from vp4l_ros.evaluation.paper.figures import figures
-from vp4l_ros.evaluation.paper.table import results_as_markdown
-from vp4l_ros.io.outputs import staged, write_text
+from vp4l_ros.formats.outputs import staged, write_text
+from vp4l_ros.paper.experiments import run_experiments
+from vp4l_ros.paper.figures import figures
+from vp4l_ros.paper.table import results_as_markdown
 
 _log = logging.getLogger(__name__)
 

@@ -7,10 +7,10 @@ import importlib.util
 import re
 from pathlib import Path
 
+from vp4l_ros.bags.reader import Bag
+from vp4l_ros.bags.topics import named_topic
 from vp4l_ros.cli.common import number
 from vp4l_ros.errors import InputError
-from vp4l_ros.io.bag_topics import named_topic
-from vp4l_ros.io.bags.reader import Bag
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -11,19 +11,19 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from vp4l_ros.cli.bag_options import add_bag_options, open_recording
-from vp4l_ros.cli.common import add_json, add_row_time, number, print_json
-from vp4l_ros.geometry.pose import Pose
-from vp4l_ros.io import messages
-from vp4l_ros.io.bag_topics import (
+from vp4l_ros import messages
+from vp4l_ros.bags.reader import Bag
+from vp4l_ros.bags.recording import Recording
+from vp4l_ros.bags.topics import (
     refuse,
 )
-from vp4l_ros.io.bags.reader import Bag
-from vp4l_ros.io.bags.writer import bag_writer
-from vp4l_ros.io.maps import load_map
-from vp4l_ros.io.outputs import check_outputs, staged
-from vp4l_ros.io.recording import Recording
-from vp4l_ros.io.trajectories import tum_line
+from vp4l_ros.bags.writer import bag_writer
+from vp4l_ros.cli.bag_options import add_bag_options, open_recording
+from vp4l_ros.cli.common import add_json, add_row_time, number, print_json
+from vp4l_ros.formats.maps import load_map
+from vp4l_ros.formats.outputs import check_outputs, staged
+from vp4l_ros.formats.trajectories import tum_line
+from vp4l_ros.geometry.pose import Pose
 from vp4l_ros.localization.estimate import Estimate
 from vp4l_ros.localization.settings import LocalizerSettings
 from vp4l_ros.pipeline import Pipeline

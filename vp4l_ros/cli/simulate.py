@@ -8,14 +8,14 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from vp4l_ros import messages
+from vp4l_ros.bags.writer import bag_writer
 from vp4l_ros.cli.common import number, whole_number
 from vp4l_ros.errors import InputError
-from vp4l_ros.io import messages
-from vp4l_ros.io.bags.writer import bag_writer
-from vp4l_ros.io.calibration import load_camera
-from vp4l_ros.io.maps import map_as_yaml
-from vp4l_ros.io.outputs import check_outputs, staged
-from vp4l_ros.io.trajectories import tum_line
+from vp4l_ros.formats.calibration import load_camera
+from vp4l_ros.formats.maps import map_as_yaml
+from vp4l_ros.formats.outputs import check_outputs, staged
+from vp4l_ros.formats.trajectories import tum_line
 from vp4l_ros.simulation.drive import Drive, DriveSettings
 from vp4l_ros.simulation.drive_messages import drive_messages
 from vp4l_ros.simulation.scene import Sensor

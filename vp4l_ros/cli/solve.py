@@ -12,9 +12,9 @@ import numpy as np
 
 from vp4l_ros.cli.common import print_json
 from vp4l_ros.errors import InputError
-from vp4l_ros.io.cases import Case, parse_case
-from vp4l_ros.io.limits import MAX_TRAJECTORY_BYTES
-from vp4l_ros.io.text import about, decode_text, read_text
+from vp4l_ros.formats.cases import Case, parse_case
+from vp4l_ros.formats.limits import MAX_TRAJECTORY_BYTES
+from vp4l_ros.formats.text import about, decode_text, read_text
 from vp4l_ros.solvers.eca_rssr import eca_rssr_position
 from vp4l_ros.solvers.p4l import solve_p4l
 from vp4l_ros.solvers.refined import solve_sightings

@@ -9,7 +9,7 @@ import numpy as np
 
 from vp4l_ros.detection.detector import Detection
 from vp4l_ros.geometry.camera import Camera
-from vp4l_ros.geometry.observations import Identity, Sighting
+from vp4l_ros.luminaires.observations import Identity, Sighting
 
 _WHOLE, _PARTIAL, _REJECTED, _MARKER = (60, 220, 60), (0, 200, 255), (80, 80, 255), (255, 160, 0)
 _SAMPLES = np.linspace(0, 1, 12)[:, None]

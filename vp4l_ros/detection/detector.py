@@ -18,7 +18,7 @@ from vp4l_ros.detection.tracker import Tracker
 from vp4l_ros.detection.view import View
 from vp4l_ros.errors import InputError
 from vp4l_ros.geometry.camera import Camera
-from vp4l_ros.geometry.observations import RowProfile, Sighting
+from vp4l_ros.luminaires.observations import RowProfile, Sighting
 
 _MIN_IMAGE_SIDE = 32
 _MIN_THICKNESS = 8.0

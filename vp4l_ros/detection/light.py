@@ -15,8 +15,8 @@ from vp4l_ros.detection.outline import Outline
 from vp4l_ros.detection.profiles import Face, sample_face
 from vp4l_ros.detection.uncertainty import FittedEdge, light_sigmas
 from vp4l_ros.detection.view import View
-from vp4l_ros.geometry.observations import Sighting
 from vp4l_ros.geometry.vectors import cross, dot, following, preceding, unit
+from vp4l_ros.luminaires.observations import Sighting
 
 # Four points along each edge, as weights of the corners: a lens bends the outline.
 _OUTLINE = np.array(

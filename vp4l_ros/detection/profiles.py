@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from vp4l_ros.geometry.observations import RowProfile
+from vp4l_ros.luminaires.observations import RowProfile
 
 _SAMPLES = 24
 _ACROSS = (np.arange(_SAMPLES) + 0.5) / _SAMPLES

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from vp4l_ros.geometry.observations import TRACK_TIMEOUT_NS
+from vp4l_ros.luminaires.observations import TRACK_TIMEOUT_NS
 
 _MAX_UNSEEN = 64
 _REACH = 0.7  # How far a light may be from where it was expected, as a share of its size.

@@ -1,1 +1,1 @@
-"""Metrics, reports, and the paper's experiments."""
+"""How a trajectory compares with ground truth: metrics, plots and the report."""

@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation, Slerp
 from scipy.stats import chi2
 
 from vp4l_ros.errors import InputError
-from vp4l_ros.io.trajectories import Trajectory
+from vp4l_ros.formats.trajectories import Trajectory
 from vp4l_ros.solvers.p4l import rigid_fit
 
 _MAX_INTERPOLATED_GAP = 0.25

@@ -8,8 +8,8 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 from vp4l_ros.evaluation.metrics import Comparison
-from vp4l_ros.geometry.luminaire import Luminaire
-from vp4l_ros.geometry.luminaire_map import LuminaireMap
+from vp4l_ros.luminaires.luminaire import Luminaire
+from vp4l_ros.luminaires.luminaire_map import LuminaireMap
 
 _FILLS = {"packets": "#ffd75e", "frequency": "#9fd8a3", "none": "#d9d9d9"}
 _MAX_LABELS = 300

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from vp4l_ros.evaluation.metrics import Comparison
 from vp4l_ros.evaluation.plots import error_figure, path_figure
-from vp4l_ros.geometry.luminaire_map import LuminaireMap
+from vp4l_ros.luminaires.luminaire_map import LuminaireMap
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #222 }

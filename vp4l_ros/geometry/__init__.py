@@ -1,1 +1,1 @@
-"""Poses, camera models, luminaires, the map, and what the stages tell each other."""
+"""Poses and lenses."""

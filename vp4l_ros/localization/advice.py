@@ -6,8 +6,8 @@ from collections import Counter
 from collections.abc import Iterator
 
 from vp4l_ros.geometry.pose import Pose
-from vp4l_ros.geometry.reading_problem import Problem
 from vp4l_ros.localization.frame import Frame
+from vp4l_ros.luminaires.reading_problem import Problem
 from vp4l_ros.solvers.pyramid import luminaire_in_camera
 
 _LEVEL_ENOUGH = 0.5  # The cosine of 60 degrees.

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from vp4l_ros.geometry.luminaire import Luminaire
-from vp4l_ros.geometry.observations import Sighting
 from vp4l_ros.localization.belief import Belief
 from vp4l_ros.localization.frame import Frame
+from vp4l_ros.luminaires.luminaire import Luminaire
+from vp4l_ros.luminaires.observations import Sighting
 from vp4l_ros.solvers.edge_model import EdgeModel, Match, best_turns
 from vp4l_ros.solvers.fit import Shutter, linearize_moving, noise_moving
 

@@ -8,11 +8,11 @@ from __future__ import annotations
 
 import math
 
-from vp4l_ros.geometry.reading_problem import Problem
 from vp4l_ros.localization.belief import Belief
 from vp4l_ros.localization.frame import Frame
 from vp4l_ros.localization.hypothesis import Hypothesis
 from vp4l_ros.localization.seeding import seeds_from_id, seeds_from_rough
+from vp4l_ros.luminaires.reading_problem import Problem
 
 _MAX_CONTENDERS = 16
 _MAX_SIGMA = 0.4

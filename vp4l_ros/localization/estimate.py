@@ -7,8 +7,8 @@ from enum import Enum
 
 import numpy as np
 
-from vp4l_ros.geometry.luminaire import Luminaire
 from vp4l_ros.geometry.pose import Pose
+from vp4l_ros.luminaires.luminaire import Luminaire
 
 
 class State(Enum):

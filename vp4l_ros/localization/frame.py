@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from vp4l_ros.geometry.luminaire import Luminaire
-from vp4l_ros.geometry.luminaire_map import LuminaireMap
-from vp4l_ros.geometry.observations import Identity, Sighting
-from vp4l_ros.geometry.reading_problem import Problem
 from vp4l_ros.localization.motion import Motion
+from vp4l_ros.luminaires.luminaire import Luminaire
+from vp4l_ros.luminaires.luminaire_map import LuminaireMap
+from vp4l_ros.luminaires.observations import Identity, Sighting
+from vp4l_ros.luminaires.reading_problem import Problem
 
 _MAX_LIGHTS = 24
 

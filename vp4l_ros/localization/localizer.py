@@ -7,8 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from vp4l_ros.geometry.luminaire_map import LuminaireMap
-from vp4l_ros.geometry.observations import REWIND_NS, Identity, Sighting
 from vp4l_ros.geometry.pose import Pose
 from vp4l_ros.geometry.vectors import cross_matrix
 from vp4l_ros.localization.advice import site_warnings, why_searching
@@ -21,6 +19,8 @@ from vp4l_ros.localization.seeding import rough_belief
 from vp4l_ros.localization.settings import LocalizerSettings
 from vp4l_ros.localization.transforms import TransformSource
 from vp4l_ros.localization.watch import Doubt, Watch
+from vp4l_ros.luminaires.luminaire_map import LuminaireMap
+from vp4l_ros.luminaires.observations import REWIND_NS, Identity, Sighting
 from vp4l_ros.solvers.choice import WHAT_SETTLES
 
 _TOO_VAGUE_TO_MATCH, _TOO_VAGUE_TO_RESUME, _TOO_VAGUE_TO_KEEP = 0.3, 0.7, 2.0

@@ -7,13 +7,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from vp4l_ros.geometry.luminaire import Luminaire
 from vp4l_ros.geometry.pose import Pose
 from vp4l_ros.localization.association import SURVEY_SLACK
 from vp4l_ros.localization.belief import Belief
 from vp4l_ros.localization.frame import Frame, SeenLight
 from vp4l_ros.localization.hypothesis import Hypothesis
 from vp4l_ros.localization.motion import Motion
+from vp4l_ros.luminaires.luminaire import Luminaire
 from vp4l_ros.solvers.edge_model import EdgeModel, Match, best_turns
 from vp4l_ros.solvers.fit import fit_pose
 from vp4l_ros.solvers.result import Evidence

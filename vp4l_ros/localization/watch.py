@@ -7,10 +7,10 @@ from enum import IntEnum
 
 import numpy as np
 
-from vp4l_ros.geometry.observations import TRACK_TIMEOUT_NS, Sighting
-from vp4l_ros.geometry.reading_problem import Problem
 from vp4l_ros.localization.frame import Frame, SeenLight
 from vp4l_ros.localization.hypothesis import Hypothesis
+from vp4l_ros.luminaires.observations import TRACK_TIMEOUT_NS, Sighting
+from vp4l_ros.luminaires.reading_problem import Problem
 
 _NEAR_ITS_PLACE = 0.8  # Metres; a luminaire seen further off than this was not merely moved.
 _SLIVER = 0.05

@@ -1,4 +1,4 @@
-"""rclpy messages from the contents that io/messages.py describes."""
+"""rclpy messages from the contents that the messages package describes."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from vp4l_ros.io.messages import Fields
+from vp4l_ros.messages import Fields
 
 Message = TypeVar("Message")
 _TYPE_NAME = re.compile(r"([a-z][a-z0-9_]*)/(?:msg/)?([A-Z]\w*)")

@@ -8,7 +8,7 @@ from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor
 from rclpy.node import Node
 
 from vp4l_ros.errors import InputError
-from vp4l_ros.nodes.parameters import PARAMETERS, Parameter
+from vp4l_ros.formats.parameters import PARAMETERS, Parameter
 
 _ALWAYS_WELCOME = {name for specs in PARAMETERS.values() for name in specs} | {"use_sim_time"}
 _AMCL_ONLY = "alpha5"

@@ -6,9 +6,10 @@ from collections import Counter
 
 from sensor_msgs.msg import PointCloud2
 
-from vp4l_ros.geometry.observations import Identity
-from vp4l_ros.geometry.reading_problem import Problem
-from vp4l_ros.io import messages, tables
+from vp4l_ros import messages
+from vp4l_ros.luminaires.observations import Identity
+from vp4l_ros.luminaires.reading_problem import Problem
+from vp4l_ros.messages import tables
 from vp4l_ros.nodes.process import run
 from vp4l_ros.nodes.stage import ERROR, OK, TABLE_DEPTH, WARN, Stage, Status
 from vp4l_ros.vlc.decoder import Decoder

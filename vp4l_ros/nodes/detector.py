@@ -12,14 +12,15 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.qos_overriding_options import QoSOverridingOptions, QoSPolicyKind
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image, PointCloud2
 
+from vp4l_ros import messages
 from vp4l_ros.detection.debug_image import draw_detection
 from vp4l_ros.detection.detector import Detection, Detector
 from vp4l_ros.errors import InputError
-from vp4l_ros.geometry.observations import Identity
-from vp4l_ros.io import messages, tables
-from vp4l_ros.io.calibration import load_camera
-from vp4l_ros.io.camera_info import CameraWatcher, names_rectified_images
-from vp4l_ros.io.image_messages import UnknownEncodingError, grey_from_message
+from vp4l_ros.formats.calibration import load_camera
+from vp4l_ros.luminaires.observations import Identity
+from vp4l_ros.messages import tables
+from vp4l_ros.messages.cameras import CameraWatcher, names_rectified_images
+from vp4l_ros.messages.images import UnknownEncodingError, grey_from_message
 from vp4l_ros.nodes.process import run
 from vp4l_ros.nodes.stage import ERROR, OK, TABLE_DEPTH, WARN, Stage, Status
 

@@ -6,10 +6,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from vp4l_ros.geometry.luminaire import Luminaire
-from vp4l_ros.geometry.luminaire_map import LuminaireMap
-from vp4l_ros.io.messages import Fields, header, pose_fields, xyz
 from vp4l_ros.localization.estimate import Estimate
+from vp4l_ros.luminaires.luminaire import Luminaire
+from vp4l_ros.luminaires.luminaire_map import LuminaireMap
+from vp4l_ros.messages import Fields, header, pose_fields, xyz
 
 _LINE_LIST, _TEXT = 5, 9
 _DELETE = 2

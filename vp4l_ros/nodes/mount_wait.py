@@ -6,7 +6,7 @@ import time
 
 from rclpy.node import Node
 
-from vp4l_ros.io import messages
+from vp4l_ros import messages
 
 _QUIET_SECONDS, _LONGEST_SECONDS = 1.0, 10.0
 

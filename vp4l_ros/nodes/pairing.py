@@ -7,7 +7,7 @@ from collections import OrderedDict, deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from vp4l_ros.geometry.observations import Identity, Sighting
+from vp4l_ros.luminaires.observations import Identity, Sighting
 
 _MAX_WAIT_SECONDS = 0.3
 _MAX_WAITING = 32

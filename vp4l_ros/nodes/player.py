@@ -13,10 +13,10 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from rosgraph_msgs.msg import Clock
 
+from vp4l_ros import messages
+from vp4l_ros.bags.reader import Bag
+from vp4l_ros.bags.topics import refuse
 from vp4l_ros.errors import InputError
-from vp4l_ros.io import messages
-from vp4l_ros.io.bag_topics import refuse
-from vp4l_ros.io.bags.reader import Bag
 from vp4l_ros.nodes.conversion import filled, message_class
 from vp4l_ros.nodes.stage import latched
 

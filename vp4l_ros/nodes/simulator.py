@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from vp4l_ros.io import messages
+from vp4l_ros import messages
 from vp4l_ros.nodes.conversion import message_class
 from vp4l_ros.nodes.process import run
 from vp4l_ros.nodes.stage import OK, Stage, Status, latched

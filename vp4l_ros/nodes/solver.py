@@ -12,15 +12,16 @@ from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import PointCloud2
 from visualization_msgs.msg import MarkerArray
 
+from vp4l_ros import messages
 from vp4l_ros.errors import InputError
-from vp4l_ros.geometry.observations import Identity
 from vp4l_ros.geometry.pose import Pose
-from vp4l_ros.io import messages, tables
-from vp4l_ros.io.transform_feed import TransformFeed
 from vp4l_ros.localization.estimate import Estimate, State
 from vp4l_ros.localization.localizer import Localizer
 from vp4l_ros.localization.odometer import awaits_odometry
 from vp4l_ros.localization.settings import LocalizerSettings
+from vp4l_ros.luminaires.observations import Identity
+from vp4l_ros.messages import tables
+from vp4l_ros.messages.transform_feed import TransformFeed
 from vp4l_ros.nodes.conversion import message_class
 from vp4l_ros.nodes.markers import map_markers, view_markers
 from vp4l_ros.nodes.mount_wait import MountWait

@@ -15,13 +15,13 @@ from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from vp4l_ros.errors import InputError
-from vp4l_ros.geometry.luminaire_map import LuminaireMap
-from vp4l_ros.io.maps import load_map
-from vp4l_ros.io.messages import Fields, header
+from vp4l_ros.formats.maps import load_map
+from vp4l_ros.formats.parameters import PARAMETERS
+from vp4l_ros.luminaires.luminaire_map import LuminaireMap
+from vp4l_ros.messages import Fields, header
 from vp4l_ros.nodes.conversion import filled
 from vp4l_ros.nodes.declaration import declare_parameters
 from vp4l_ros.nodes.health import Health
-from vp4l_ros.nodes.parameters import PARAMETERS
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 TABLE_DEPTH = 10

@@ -7,10 +7,10 @@ from typing import Any
 from geometry_msgs.msg import TransformStamped
 from rclpy.time import Time
 
+from vp4l_ros import messages
 from vp4l_ros.geometry.pose import Pose
-from vp4l_ros.io import messages
-from vp4l_ros.io.transform_feed import TransformStore
 from vp4l_ros.localization.transforms import TransformHistory
+from vp4l_ros.messages.transform_feed import TransformStore
 from vp4l_ros.nodes.conversion import filled
 
 try:

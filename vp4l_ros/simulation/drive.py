@@ -9,9 +9,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from vp4l_ros.geometry.camera import Camera
-from vp4l_ros.geometry.luminaire import MAX_ID, Luminaire
-from vp4l_ros.geometry.luminaire_map import LuminaireMap
 from vp4l_ros.geometry.pose import Pose, rotation_from_vector
+from vp4l_ros.luminaires.luminaire import MAX_ID, Luminaire
+from vp4l_ros.luminaires.luminaire_map import LuminaireMap
 from vp4l_ros.simulation.renderer import Renderer
 from vp4l_ros.simulation.scene import Fixture, Sensor
 from vp4l_ros.vlc.transmitter import encode

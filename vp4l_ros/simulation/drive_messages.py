@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from vp4l_ros.io import messages
+from vp4l_ros import messages
 from vp4l_ros.simulation.drive import START_NS, Drive
 
 CAMERA_FRAME = "camera_optical"

@@ -7,9 +7,9 @@ import math
 import numpy as np
 
 from vp4l_ros.geometry.camera import Camera
-from vp4l_ros.geometry.luminaire import Luminaire
 from vp4l_ros.geometry.pose import Pose, rotation_from_vector
 from vp4l_ros.geometry.vectors import cross, unit
+from vp4l_ros.luminaires.luminaire import Luminaire
 
 CAMERA = Camera.pinhole(640, 480, 800.0)
 _ROOM = np.array([5.0, 5.0, 3.0])

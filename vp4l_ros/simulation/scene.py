@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from vp4l_ros.geometry.luminaire import Luminaire
+from vp4l_ros.luminaires.luminaire import Luminaire
 from vp4l_ros.vlc.transmitter import Waveform
 
 

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from vp4l_ros.errors import InputError
 from vp4l_ros.geometry.camera import Camera
-from vp4l_ros.geometry.luminaire import Luminaire
-from vp4l_ros.geometry.observations import Sighting
 from vp4l_ros.geometry.vectors import cross, dot
+from vp4l_ros.luminaires.luminaire import Luminaire
+from vp4l_ros.luminaires.observations import Sighting
 from vp4l_ros.solvers.pyramid import luminaire_in_camera, side_planes
 from vp4l_ros.solvers.refined import solve_sightings
 from vp4l_ros.solvers.result import Evidence, Solution

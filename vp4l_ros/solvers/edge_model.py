@@ -11,10 +11,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vp4l_ros.geometry.luminaire import Luminaire
-from vp4l_ros.geometry.observations import Sighting
 from vp4l_ros.geometry.pose import Pose
 from vp4l_ros.geometry.vectors import cross, dot, following, unit
+from vp4l_ros.luminaires.luminaire import Luminaire
+from vp4l_ros.luminaires.observations import Sighting
 
 _EYE = np.eye(8)
 _ROLLS = (np.arange(4)[:, None] + np.arange(4)) % 4

@@ -10,9 +10,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from vp4l_ros.geometry.luminaire import Luminaire
-from vp4l_ros.geometry.observations import Sighting
 from vp4l_ros.geometry.pose import Pose
+from vp4l_ros.luminaires.luminaire import Luminaire
+from vp4l_ros.luminaires.observations import Sighting
 from vp4l_ros.solvers.choice import ambiguous, near_prior
 from vp4l_ros.solvers.edge_model import EdgeModel, Match, best_turns
 from vp4l_ros.solvers.fit import Fit, fit_pose, fit_tolerantly

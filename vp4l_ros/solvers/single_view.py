@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vp4l_ros.geometry.luminaire import Luminaire
-from vp4l_ros.geometry.observations import Sighting
 from vp4l_ros.geometry.pose import Pose, rotation_from_vector
 from vp4l_ros.geometry.vectors import cross, cross_matrix, unit
+from vp4l_ros.luminaires.luminaire import Luminaire
+from vp4l_ros.luminaires.observations import Sighting
 from vp4l_ros.solvers.edge_model import EdgeModel, Match
 from vp4l_ros.solvers.fit import Fit, Prior, fit_pose
 from vp4l_ros.solvers.pyramid import luminaire_in_camera

@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from vp4l_ros.geometry.luminaire import Luminaire
 from vp4l_ros.geometry.pose import Pose, rotation_from_vector
 from vp4l_ros.geometry.vectors import unit
+from vp4l_ros.luminaires.luminaire import Luminaire
 
 
 def turned_about(luminaire: Luminaire, pose: Pose, quarter_turns: int) -> Pose:

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vp4l_ros.geometry.luminaire import Luminaire
 from vp4l_ros.geometry.pose import Pose
 from vp4l_ros.geometry.vectors import unit
+from vp4l_ros.luminaires.luminaire import Luminaire
 from vp4l_ros.solvers.vp4l_basic import MAP_PAIRS, as_complex, assemble, solve_pairs, undo_tilt
 
 SEARCH_STEPS = (0.1, 0.01)

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from vp4l_ros.geometry.luminaire import Luminaire
-from vp4l_ros.geometry.luminaire_map import LuminaireMap
-from vp4l_ros.geometry.observations import REWIND_NS, TRACK_TIMEOUT_NS, Identity, RowProfile
-from vp4l_ros.geometry.reading_problem import Problem
+from vp4l_ros.luminaires.luminaire import Luminaire
+from vp4l_ros.luminaires.luminaire_map import LuminaireMap
+from vp4l_ros.luminaires.observations import REWIND_NS, TRACK_TIMEOUT_NS, Identity, RowProfile
+from vp4l_ros.luminaires.reading_problem import Problem
 from vp4l_ros.vlc.demodulation import Demodulated, demodulate
 from vp4l_ros.vlc.diagnosis import diagnose, fill_gaps, stripe_contrast
 from vp4l_ros.vlc.frequency import stripe_period

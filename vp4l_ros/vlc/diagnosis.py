@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from vp4l_ros.geometry.reading_problem import Problem
+from vp4l_ros.luminaires.reading_problem import Problem
 
 _MIN_ROWS = 60
 _FAINTEST, _FAINT = 0.005, 0.14

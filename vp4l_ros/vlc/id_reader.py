@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from vp4l_ros.geometry.luminaire import MAX_ID
+from vp4l_ros.luminaires.luminaire import MAX_ID
 from vp4l_ros.vlc.code_match import (
     MAX_WINDOW_BITS,
     SLOT_COUNT,

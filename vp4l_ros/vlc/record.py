@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from vp4l_ros.errors import InputError
-from vp4l_ros.geometry.luminaire import Luminaire
 from vp4l_ros.geometry.pose import Pose, rotation_from_vector
+from vp4l_ros.luminaires.luminaire import Luminaire
 
 _RECTANGLE = 0  # The other kinds are reserved.
 _BODY_BYTES = 19

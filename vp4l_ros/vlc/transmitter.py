@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vp4l_ros.errors import InputError
-from vp4l_ros.geometry.luminaire import Luminaire
+from vp4l_ros.luminaires.luminaire import Luminaire
 from vp4l_ros.vlc.protocol import cycle_bits
 from vp4l_ros.vlc.record import pack_record
 

@@ -1,0 +1,66 @@
+from dataclasses import fields, replace
+
+import numpy as np
+import pytest
+
+from benchmarks.conditions import Condition, render_frames
+from vp4l_ros import InputError
+from vp4l_ros.bags.writer import build
+from vp4l_ros.detection.detector import Detector
+from vp4l_ros.luminaires.observations import Identity
+from vp4l_ros.luminaires.reading_problem import Problem
+from vp4l_ros.messages import tables
+from vp4l_ros.simulation.paper_room import CAMERA
+
+# Users' bags hold these fields. A reader may never need one more.
+VERSION_1 = {
+    "corners": "x y z track u v ray0_x ray0_y ray0_z ray1_x ray1_y ray1_z sigma0 sigma1 row0 row1 "
+    "pixel_angle0 pixel_angle1 shift_sigma growth_sigma marker_x marker_y marker_z",
+    "profiles": "track value saturated noise",
+    "luminaires": "x y z track vertex_x vertex_y vertex_z marker_x marker_y marker_z sigma "
+    "frequency_hz period_rows id frames_since_read problem from_light contradicts_map",
+}
+
+
+@pytest.fixture(scope="module")
+def rows():
+    frame = next(render_frames(Condition(), 1))
+    detection = Detector().detect(0, frame.image, CAMERA)
+    identities = [
+        Identity(2**32 - 1, 7, replace(frame.luminaire, sigma=0.01), True, True, 3, 2500.0, 13.0),
+        Identity(5, problem=Problem.SATURATED),
+    ]
+    return dict(zip(VERSION_1, (detection.sightings, detection.profiles, identities), strict=True))
+
+
+def cloud(topic, rows):
+    return build("sensor_msgs/msg/PointCloud2", getattr(tables, f"{topic}_cloud")(0, "f", rows))
+
+
+def assert_same(read, written):
+    if not hasattr(written, "__dataclass_fields__"):
+        assert read == (
+            pytest.approx(written, abs=1e-6) if np.ndim(written) or written else written
+        )
+        return
+    for field in fields(written):
+        assert_same(getattr(read, field.name), getattr(written, field.name))
+
+
+@pytest.mark.parametrize("topic", VERSION_1)
+def test_a_table_is_read_back_from_the_fields_of_version_1(rows, topic):
+    read, message = getattr(tables, f"read_{topic}"), cloud(topic, rows[topic])
+    by_name = {field.name: field for field in message.fields}
+    message.fields = [by_name[name] for name in reversed(VERSION_1[topic].split())]
+    for pair in zip(read(message), rows[topic], strict=True):
+        assert_same(*pair)
+    assert read(cloud(topic, [])) == []
+
+
+@pytest.mark.parametrize("topic", VERSION_1)
+def test_a_foreign_or_cut_cloud_is_refused(rows, topic):
+    read, message = getattr(tables, f"read_{topic}"), cloud(topic, rows[topic])
+    with pytest.raises(InputError, match="do not describe its data"):
+        read(replace(message, data=message.data[:-1]))
+    with pytest.raises(InputError, match="lacks the field"):
+        read(replace(message, fields=message.fields[:2]))

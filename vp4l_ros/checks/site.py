@@ -1,0 +1,94 @@
+"""What is wrong with a map."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from vp4l_ros.checks.finding import Finding
+from vp4l_ros.errors import InputError
+from vp4l_ros.luminaires.luminaire import Luminaire
+from vp4l_ros.luminaires.luminaire_map import LuminaireMap
+from vp4l_ros.vlc.record import pack_record
+from vp4l_ros.vlc.transmitter import encode
+
+_MARKER_MARGIN = 0.04
+_FREQUENCY_SPACING = 1.09
+_LISTED = 8
+
+
+def check_map(luminaire_map: LuminaireMap) -> Iterator[Finding]:
+    luminaires = list(luminaire_map)
+    centers = np.array([each.center for each in luminaires])
+    kinds = Counter(each.modulation for each in luminaires)
+    counts = ", ".join(f"{count} {kind}" for kind, count in kinds.items())
+    heights = f"{centers[:, 2].min():g} to {centers[:, 2].max():g} m"
+    yield Finding("ok", f"{len(luminaires)} luminaires ({counts}) at heights of {heights}")
+    if kinds["none"] == len(luminaires):
+        yield Finding("warning", "no luminaire sends an ID, so the robot needs an initial pose")
+    faults = {
+        "are at or below the floor": [each for each in luminaires if each.center[2] <= 0],
+        "are over 100 m up: are the coordinates in metres?": [
+            each for each in luminaires if each.center[2] > 100
+        ],
+        "overlap another": _overlapping(luminaires, centers),
+        "have a marker too near the centre to tell the twins apart": _marked(
+            luminaires, central=True
+        ),
+        "have a marker within 4 cm of an edge, where it merges with the rim": _marked(
+            luminaires, central=False
+        ),
+        "cannot broadcast their place or size": [
+            each for each in luminaire_map.sending("packets") if not _fits_record(each)
+        ],
+        "have frequencies under 9 % apart, which cannot be told apart": _close_frequencies(
+            luminaire_map
+        ),
+        "would flicker at the default depth": [
+            each for each in luminaire_map.sending("frequency") if encode(each).flicker_ratio() > 1
+        ],
+    }
+    for fault, found in faults.items():
+        if found:
+            ids = ", ".join(str(each.id) for each in found[:_LISTED]) + ", ..." * (
+                len(found) > _LISTED
+            )
+            yield Finding("warning", f"luminaires {ids} {fault}")
+
+
+def _overlapping(luminaires: list[Luminaire], centers: np.ndarray) -> list[Luminaire]:
+    gaps = cKDTree(centers).query(centers, 2)[0][:, 1]
+    return [each for each, gap in zip(luminaires, gaps, strict=True) if gap < each.width / 2]
+
+
+def _marked(luminaires: list[Luminaire], central: bool) -> list[Luminaire]:
+    found = []
+    for each in luminaires:
+        if each.marker is not None:
+            x, y, _ = np.abs(each.pose.to_child(each.marker))
+            room = math.hypot(x, y) if central else min(each.length / 2 - x, each.width / 2 - y)
+            found += [each] * bool(room < _MARKER_MARGIN)
+    return found
+
+
+def _fits_record(luminaire: Luminaire) -> bool:
+    try:
+        pack_record(luminaire)
+    except InputError:
+        return False
+    return True
+
+
+def _close_frequencies(luminaire_map: LuminaireMap) -> list[Luminaire]:
+    beacons = sorted(luminaire_map.sending("frequency"), key=lambda each: each.frequency_hz or 0)
+    close = [
+        pair
+        for pair in pairwise(beacons)
+        if (pair[1].frequency_hz or 0) < _FREQUENCY_SPACING * (pair[0].frequency_hz or 0)
+    ]
+    return list(dict.fromkeys(each for pair in close for each in pair))

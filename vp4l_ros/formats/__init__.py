@@ -1,0 +1,1 @@
+"""The files that users type or save: maps, calibrations, parameters, photos, trajectories."""

@@ -1,0 +1,100 @@
+"""One luminaire of a map file, checked."""
+
+from __future__ import annotations
+
+import difflib
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from vp4l_ros.errors import InputError
+from vp4l_ros.formats.text import about, parse_number, parse_numbers, shown
+from vp4l_ros.formats.yaml_tree import is_null
+from vp4l_ros.luminaires.luminaire import MAX_ID, MODULATIONS, Luminaire
+
+_KEYS = (
+    *("id", "vertices", "center", "size", "yaw_deg"),
+    *("modulation", "frequency_hz", "marker", "sigma", "name"),
+)
+_MAX_SIDE = 15.0
+_MARKER_OFF_FACE = 0.03
+
+
+def check_keys(keys: Iterable[str], known: tuple[str, ...]) -> None:
+    for key in keys:
+        if key not in known:
+            close = difflib.get_close_matches(key[:40], known, n=1)
+            hint = f"did you mean {close[0]!r}?" if close else f"the keys are {', '.join(known)}"
+            raise InputError(f"unknown key {shown(key)}; {hint}")
+
+
+def parse_sigma(value: object, default: float = 0.0) -> float:
+    sigma = default if is_null(value) else parse_number(value, "sigma")
+    if not 0 <= sigma <= 0.5:
+        raise InputError(f"sigma is {sigma:g}, but must be from 0 to 0.5 metres")
+    return sigma
+
+
+def parse_luminaire(entry: dict[str, Any], default_sigma: float = 0.0) -> Luminaire:
+    check_keys(entry, _KEYS)
+    entry = {key: value for key, value in entry.items() if not is_null(value)}
+    number = parse_number(entry.get("id"), "id")
+    if not (number.is_integer() and 0 <= number <= MAX_ID):
+        raise InputError(f"id must be a whole number from 0 to {MAX_ID}, not {number:g}")
+    with about(f"luminaire {number:.0f}"):
+        luminaire = _shape(int(number), entry)
+        modulation, frequency = _signal(entry)
+        return replace(
+            luminaire,
+            modulation=modulation,
+            frequency_hz=frequency,
+            marker=_marker(entry["marker"], luminaire) if "marker" in entry else None,
+            sigma=parse_sigma(entry.get("sigma"), default_sigma),
+        )
+
+
+def _shape(luminaire_id: int, entry: dict[str, Any]) -> Luminaire:
+    if "vertices" not in entry:
+        if "center" not in entry or "size" not in entry:
+            raise InputError("give either vertices, or center and size")
+        size = parse_numbers(entry["size"], 2, "size")
+        _check_metres(max(size))
+        yaw = math.radians(parse_number(entry.get("yaw_deg", "0"), "yaw_deg"))
+        return Luminaire.level(luminaire_id, parse_numbers(entry["center"], 3, "center"), size, yaw)
+    if entry.keys() & {"center", "size", "yaw_deg"}:
+        raise InputError("give either vertices, or center and size, but not both")
+    if not isinstance(entry["vertices"], list) or len(entry["vertices"]) != 4:
+        raise InputError("vertices must be a list of four points")
+    vertices = [parse_numbers(vertex, 3, "each vertex") for vertex in entry["vertices"]]
+    _check_metres(sorted(math.dist(vertices[0], vertex) for vertex in vertices)[2])
+    return Luminaire.from_vertices(luminaire_id, vertices)
+
+
+def _check_metres(side: float) -> None:
+    if side > _MAX_SIDE:
+        raise InputError(f"a side of {side:g} looks like millimetres or centimetres: use metres")
+
+
+def _signal(entry: dict[str, Any]) -> tuple[str, float | None]:
+    modulation = entry.get("modulation", "packets")
+    if not isinstance(modulation, str) or modulation.lower() not in MODULATIONS:
+        raise InputError(f"modulation must be {' or '.join(MODULATIONS)}, not {shown(modulation)}")
+    if modulation.lower() != "frequency":
+        if "frequency_hz" in entry:
+            raise InputError("frequency_hz needs `modulation: frequency`")
+        return modulation.lower(), None
+    frequency = parse_number(entry.get("frequency_hz"), "frequency_hz")
+    if not 100 <= frequency <= 100_000:
+        raise InputError(f"frequency_hz is {frequency:g}, but must be from 100 to 100000")
+    return "frequency", frequency
+
+
+def _marker(value: object, luminaire: Luminaire) -> np.ndarray:
+    marker = np.array(parse_numbers(value, 3, "marker"))
+    reach = [luminaire.length / 2, luminaire.width / 2, _MARKER_OFF_FACE]
+    if not (np.abs(luminaire.pose.to_child(marker.clip(-1e9, 1e9))) <= reach).all():
+        raise InputError("the marker is not on the face; give its centre in map coordinates")
+    return marker

@@ -1,1 +1,0 @@
-"""Maps, calibrations, bags, image encodings and trajectories."""

@@ -1,0 +1,1 @@
+"""The luminaires of a site, and what a camera observes of them."""

@@ -1,0 +1,72 @@
+"""Cameras from CameraInfo messages."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from vp4l_ros.errors import InputError
+from vp4l_ros.formats.calibration import raw_camera, rectified_camera, sized_for
+from vp4l_ros.geometry.camera import Camera
+
+
+def camera_from_info(info: Any, rectified: bool = False) -> Camera:
+    """The camera of the images that a CameraInfo describes, after its ROI and binning."""
+    k, d, r, p = _matrices(info)
+    if rectified:
+        camera = rectified_camera(info.width, info.height, p, r)
+    else:
+        camera = raw_camera(info.width, info.height, k, d, info.distortion_model)
+    roi, binning = info.roi, np.array([max(info.binning_x, 1), max(info.binning_y, 1)])
+    matrix = camera.matrix.copy()
+    # Pixel centres are whole numbers, so binning scales about the corner at -0.5.
+    matrix[:2, 2] += 0.5 - np.array([roi.x_offset, roi.y_offset])
+    matrix[:2] /= binning[:, None]
+    matrix[:2, 2] -= 0.5
+    width, height = np.array([roi.width or info.width, roi.height or info.height]) // binning
+    return replace(camera, width=int(width), height=int(height), matrix=matrix)
+
+
+class CameraWatcher:
+    """Keeps the latest calibration, whatever its stamp: few drivers pair it with each image."""
+
+    def __init__(self, rectified: bool, camera: Camera | None = None) -> None:
+        self._rectified, self._camera = rectified, camera
+        self._numbers: list[object] = []
+        self._frame_id = ""
+        self._lack = "no camera_info has arrived"
+
+    def update(self, info: Any) -> None:
+        roi = info.roi
+        numbers = [info.width, info.height, info.distortion_model, info.binning_x, info.binning_y]
+        numbers += [roi.x_offset, roi.y_offset, roi.width, roi.height]
+        numbers += [matrix.tobytes() for matrix in _matrices(info)]
+        self._frame_id = info.header.frame_id
+        if numbers != self._numbers:
+            self._camera, self._numbers = None, []
+            try:
+                self._camera, self._numbers = camera_from_info(info, self._rectified), numbers
+            except InputError as error:
+                self._lack = f"the camera_info cannot be used: {error}"
+                raise
+
+    def camera_for(self, image: np.ndarray) -> Camera:
+        if self._camera is None:
+            raise InputError(self._lack)
+        self._camera = sized_for(self._camera, image)
+        return self._camera
+
+    def frame_of(self, image_message: Any) -> str:
+        return str(image_message.header.frame_id or self._frame_id or "camera").lstrip("/")
+
+
+def names_rectified_images(topic: str) -> bool:
+    """By the convention of image_proc: image_rect, image_rect_color and their like."""
+    return any({"rect", "rectified"} & set(part.split("_")) for part in topic.split("/"))
+
+
+def _matrices(info: Any) -> list[np.ndarray]:
+    names = "kdrp" if hasattr(info, "k") else "KDRP"  # ROS 1 spells them in capitals.
+    return [np.array(getattr(info, name), float) for name in names]
