@@ -14,12 +14,16 @@ import numpy as np
 
 from vp4l_ros.geometry.camera import Camera
 from vp4l_ros.geometry.pose import Pose
+from vp4l_ros.luminaires.luminaire import Shape
 from vp4l_ros.simulation.scene import Fixture, Sensor
 
 Path = Callable[[float], Pose]  # The camera's pose at a time in seconds.
 Region = tuple[slice, slice]
 _LOUVRE_BAR = 0.012
 _HALO_PIXELS = 12.0
+# Sampling through a square pixel would shift a small or thin face by up to half a pixel. A tent two
+# pixels wide does not, and the variance that it adds, in square pixels, is taken from the lens's.
+_TENT_VARIANCE = 1 / 12
 _OUTLINE_STEPS = np.linspace(0, 1, 9)[:, None, None]
 
 
@@ -45,7 +49,8 @@ class Renderer:
             if region is None:
                 continue
             faces = [self._face(fixture, pose, twist, region, offset) for offset in offsets]
-            face = self._through_lens(sum(faces[1:], faces[0]) / moments)
+            sampled = _TENT_VARIANCE * (fixture.luminaire.shape != Shape.RECTANGLE)
+            face = self._through_lens(sum(faces[1:], faces[0]) / moments, sampled)
             level = fixture.brightness * self._row_gains(fixture, time + self._row_times[region[0]])
             light[region] += face * (level[:, None] - (light[region] if fixture.opaque else 0))
         return self.expose(light)
@@ -94,10 +99,10 @@ class Renderer:
         x, y = (origins[:, axis, None] + ranges * rays[..., axis] for axis in (0, 1))
         return _appearance(fixture, x, y) * ((rays[..., 2] > 1e-3) & (ranges > 0))
 
-    def _through_lens(self, face: np.ndarray) -> np.ndarray:
+    def _through_lens(self, face: np.ndarray, sampled_variance: float) -> np.ndarray:
         sensor = self.sensor
-        if sensor.blur:
-            face = cv2.GaussianBlur(face, (0, 0), sensor.blur)
+        if (variance := sensor.blur**2 - sampled_variance) > 0:
+            face = cv2.GaussianBlur(face, (0, 0), math.sqrt(variance))
         if sensor.glare:
             face = face + sensor.glare * (cv2.GaussianBlur(face, (0, 0), _HALO_PIXELS) - face)
         return face
@@ -118,12 +123,21 @@ class Renderer:
 def _appearance(fixture: Fixture, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """The face's brightness where each pixel meets it, at (x, y) from its centre."""
     luminaire = fixture.luminaire
-    pixel_x, pixel_y = _change_per_pixel(x), _change_per_pixel(y)
+    change_x, change_y = np.gradient(x), np.gradient(y)
+    pixel_x, pixel_y = _length(*change_x), _length(*change_y)
 
     def box(x: np.ndarray, y: np.ndarray, length: float, width: float) -> np.ndarray:
-        return _covered(length / 2 - np.abs(x), pixel_x) * _covered(width / 2 - np.abs(y), pixel_y)
+        if luminaire.shape == Shape.RECTANGLE:
+            along = _covered(length / 2 - np.abs(x), pixel_x)
+            return along * _covered(width / 2 - np.abs(y), pixel_y)
+        return _band(x, length / 2, pixel_x) * _band(y, width / 2, pixel_y)
 
     def inset(distance: float) -> np.ndarray:
+        if luminaire.is_disc:
+            outward = (x * dx + y * dy for dx, dy in zip(change_x, change_y, strict=True))
+            radii = _length(x, y)
+            pixel = np.minimum(_length(*outward) / radii, pixel_x + pixel_y)
+            return _band(radii, luminaire.length / 2 - distance, pixel)
         return box(x, y, luminaire.length - 2 * distance, luminaire.width - 2 * distance)
 
     face = inset(0)
@@ -148,8 +162,14 @@ def _appearance(fixture: Fixture, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     return face
 
 
-def _change_per_pixel(field: np.ndarray) -> np.ndarray:
-    return cv2.magnitude(*np.gradient(field)) + np.float32(1e-9)
+def _length(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    return cv2.magnitude(x, y) + np.float32(1e-9)
+
+
+def _band(offset: np.ndarray, half_width: float, pixel: np.ndarray) -> np.ndarray:
+    """How much of a tent, one `pixel` to each side of `offset`, lies within `half_width` of 0."""
+    low, high = (np.clip((end - offset) / pixel, -1, 1) for end in (-half_width, half_width))
+    return high * (1 - np.abs(high) / 2) - low * (1 - np.abs(low) / 2)
 
 
 def _covered(inside_by: np.ndarray, pixel: np.ndarray) -> np.ndarray:
