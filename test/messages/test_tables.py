@@ -7,7 +7,9 @@ from benchmarks.conditions import Condition, render_frames
 from vp4l_ros import InputError
 from vp4l_ros.bags.writer import build
 from vp4l_ros.detection.detector import Detector
-from vp4l_ros.luminaires.observations import Identity
+from vp4l_ros.luminaires.discs import tilted_disc
+from vp4l_ros.luminaires.luminaire import Luminaire, Shape
+from vp4l_ros.luminaires.observations import Identity, Sighting, Spot
 from vp4l_ros.luminaires.reading_problem import Problem
 from vp4l_ros.messages import tables
 from vp4l_ros.simulation.paper_room import CAMERA
@@ -20,6 +22,9 @@ VERSION_1 = {
     "luminaires": "x y z track vertex_x vertex_y vertex_z marker_x marker_y marker_z sigma "
     "frequency_hz period_rows id frames_since_read problem from_light contradicts_map",
 }
+
+SPOT = Spot(np.array([0.6, 0, 0.8]), 1e-4, -30.0, 2e-3, 0.03, 1e-3)
+DISC = replace(tilted_disc(3, (2.4, 1.8, 2.9), 0.16, (0.1, 0.2, -1)), sigma=0.002)
 
 
 @pytest.fixture(scope="module")
@@ -40,7 +45,9 @@ def cloud(topic, rows):
 def assert_same(read, written):
     if not hasattr(written, "__dataclass_fields__"):
         assert read == (
-            pytest.approx(written, abs=1e-6) if np.ndim(written) or written else written
+            pytest.approx(written, abs=1e-6, nan_ok=True)
+            if np.ndim(written) or written
+            else written
         )
         return
     for field in fields(written):
@@ -64,3 +71,33 @@ def test_a_foreign_or_cut_cloud_is_refused(rows, topic):
         read(replace(message, data=message.data[:-1]))
     with pytest.raises(InputError, match="lacks the field"):
         read(replace(message, fields=message.fields[:2]))
+
+
+def test_strips_and_discs_travel_beside_rectangles(rows):
+    strip = replace(rows["corners"][0], shape=Shape.STRIP)
+    row = Luminaire.level(4, (4.8, 1.8, 2.6), (40, 0.045), 0.3)
+    for topic, added in (
+        ("corners", [Sighting.of_disc(8, SPOT), strip]),
+        ("luminaires", [Identity(8, 3, DISC), Identity(9, 4, row)]),
+    ):
+        written = [*added, *rows[topic]]
+        read = getattr(tables, f"read_{topic}")(cloud(topic, written))
+        for pair in zip(read, written, strict=True):
+            assert_same(*pair)
+
+
+def test_a_reader_of_version_1_finds_no_corner_or_vertex_in_a_disc():
+    corners = cloud("corners", [Sighting.of_disc(8, SPOT)])
+    luminaires = cloud("luminaires", [Identity(8, 3, DISC)])
+    for topic, message in (("corners", corners), ("luminaires", luminaires)):
+        message.fields = [each for each in message.fields if each.name in VERSION_1[topic].split()]
+        assert np.isnan(message.data.reshape(4, -1)[:, :12].copy().view("f4")).all()
+    assert tables.read_corners(corners)[0].edge_count == 0
+    assert tables.read_luminaires(luminaires)[0].luminaire is None
+
+
+def test_an_impossible_disc_is_refused_and_an_unknown_shape_is_passed_over():
+    disc = Sighting.of_disc(8, SPOT)
+    with pytest.raises(InputError, match=r"a disc has .* out of range"):
+        tables.read_corners(cloud("corners", [replace(disc, spot=replace(SPOT, sigma=np.nan))]))
+    assert len(tables.read_corners(cloud("corners", [replace(disc, shape=7), disc]))) == 1

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from second_renderer import row_levels
 
 from vp4l_ros import InputError, Pose
+from vp4l_ros.luminaires.discs import normal_of, tilted_disc
 from vp4l_ros.luminaires.luminaire import Luminaire
 from vp4l_ros.luminaires.observations import RowProfile
 from vp4l_ros.vlc.c_header import c_header
@@ -26,6 +27,9 @@ VECTORS = [
     Luminaire.level(0, (0, 0, 2.8), (0.6, 0.6)),
     SEVEN,
     Luminaire.level(65535, (-500, 123.456, 12), (1.5, 0.2), math.radians(-30)),
+    Luminaire.disc(3, (2.4, 1.8, 2.9), 0.16),
+    tilted_disc(300, (-7, 0.5, 4), 0.4, (0.3, -0.2, -1)),
+    Luminaire.level(4000, (30, -12, 6.5), (48, 0.07), math.radians(20)),
 ]
 
 
@@ -78,11 +82,35 @@ def test_the_record_carries_any_luminaire_to_a_millimetre(place, turn, length, a
     assert np.abs(read.marker - luminaire.marker).max() <= 1.5e-3
 
 
+@given(st.tuples(*[st.floats(-1.8, 1.8)] * 3), st.floats(0.02, 4))
+def test_the_record_carries_a_disc_at_any_tilt(turn, diameter):
+    pose = Pose.identity().moved(np.array([-3, 40, 5, *turn]))
+    disc = Luminaire(9, pose, diameter, diameter, is_disc=True)
+    read = unpack_record(9, pack_record(disc))
+    assert read.is_disc
+    assert [*read.center, read.length] == pytest.approx([-3, 40, 5, diameter], abs=6e-4)
+    assert np.linalg.norm(np.cross(normal_of(read), normal_of(disc))) < 1e-3
+
+
+@given(st.floats(-3, 3), st.floats(-0.3, 0.3), st.sampled_from([8.191, 8.192, 60, 500]))
+def test_the_record_carries_a_row_of_any_length_to_a_millimetre(yaw, slope, length):
+    pose = Pose.from_xy_yaw(3, 4, yaw, 9) @ Pose.identity().moved(np.array([0, 0, 0, 0, slope, 0]))
+    row = Luminaire(9, pose, length, 0.05)
+    read = unpack_record(9, pack_record(row))
+    assert np.abs(read.vertices[:, None] - row.vertices).max(2).min(1).max() <= 1e-3
+
+
+def test_a_discs_record_has_the_fields_that_the_page_lists():
+    fields = [(1, 3), (4800, 21), (3600, 21), (5800, 21), (160, 13), (0, 13 + 13 + 47)]
+    bits = "".join(f"{value:0{width}b}" for value, width in fields)
+    assert pack_record(VECTORS[3])[:19] == int(bits, 2).to_bytes(19, "big")
+
+
 def test_a_place_out_of_range_is_refused_and_an_unknown_kind_is_passed_over():
     with pytest.raises(InputError, match="x is 600"):
         encode(Luminaire.level(1, (600, 0, 3), (1, 1)))
     record = pack_record(SEVEN)
-    assert unpack_record(7, bytes([record[0] | 0x20]) + record[1:]) is None
+    assert unpack_record(7, bytes([record[0] | 0x60]) + record[1:]) is None
 
 
 @pytest.mark.parametrize("depth", [0.5, 1])

@@ -27,8 +27,14 @@ def check_map(luminaire_map: LuminaireMap) -> Iterator[Finding]:
     centers = np.array([each.center for each in luminaires])
     kinds = Counter(each.modulation for each in luminaires)
     counts = ", ".join(f"{count} {kind}" for kind, count in kinds.items())
+    shapes = Counter(each.shape.name.lower() for each in luminaires)
+    shape_counts = ", ".join(f"{n} {shape}{'s' * (n > 1)}" for shape, n in shapes.items())
     heights = f"{centers[:, 2].min():g} to {centers[:, 2].max():g} m"
-    yield Finding("ok", f"{len(luminaires)} luminaires ({counts}) at heights of {heights}")
+    yield Finding(
+        "ok", f"{len(luminaires)} luminaires ({counts}) at heights of {heights}: {shape_counts}"
+    )
+    if len(luminaires) == shapes["disc"] == 1:
+        yield Finding("warning", "one disc gives no pose by itself")
     if kinds["none"] == len(luminaires):
         yield Finding("warning", "no luminaire sends an ID, so the robot needs an initial pose")
     faults = {
@@ -62,8 +68,19 @@ def check_map(luminaire_map: LuminaireMap) -> Iterator[Finding]:
 
 
 def _overlapping(luminaires: list[Luminaire], centers: np.ndarray) -> list[Luminaire]:
-    gaps = cKDTree(centers).query(centers, 2)[0][:, 1]
-    return [each for each, gap in zip(luminaires, gaps, strict=True) if gap < each.width / 2]
+    """The pairs of which one has its centre on the other's face."""
+    found: set[int] = set()
+    reaches = [math.hypot(each.length, each.width) / 2 for each in luminaires]
+    for index, near in enumerate(cKDTree(centers).query_ball_point(centers, reaches)):
+        if len(near) == 1:
+            continue
+        face = luminaires[index]
+        offsets = (
+            np.abs(face.pose.to_child(centers[near])) * 2 / [face.length, face.width, face.width]
+        )
+        covered = np.compress(np.linalg.norm(offsets, 2 if face.is_disc else np.inf, 1) < 1, near)
+        found.update(covered.tolist() if len(covered) > 1 else ())
+    return [luminaires[index] for index in sorted(found)]
 
 
 def _marked(luminaires: list[Luminaire], central: bool) -> list[Luminaire]:

@@ -8,18 +8,20 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 from vp4l_ros.evaluation.metrics import Comparison
+from vp4l_ros.luminaires.discs import outline_of
 from vp4l_ros.luminaires.luminaire import Luminaire
 from vp4l_ros.luminaires.luminaire_map import LuminaireMap
 
 _FILLS = {"packets": "#ffd75e", "frequency": "#9fd8a3", "none": "#d9d9d9"}
 _MAX_LABELS = 300
+_LABEL_WIDTH = 0.25  # Metres. A label would hide a narrower luminaire, and goes above it.
 _MAX_POINTS = 20_000
 
 
 def draw_luminaires(axes: Axes, luminaires: list[Luminaire]) -> None:
     """A plan view, coloured by modulation."""
     outlines, fills = (
-        [each.vertices[:, :2] for each in luminaires],
+        [outline_of(each)[:, :2] for each in luminaires],
         [_FILLS[each.modulation] for each in luminaires],
     )
     axes.add_collection(
@@ -29,6 +31,8 @@ def draw_luminaires(axes: Axes, luminaires: list[Luminaire]) -> None:
         axes.annotate(
             str(luminaire.id),
             tuple(luminaire.center[:2]),
+            xytext=(0, 0 if luminaire.width > _LABEL_WIDTH else 8),
+            textcoords="offset points",
             ha="center",
             va="center",
             fontsize=7,

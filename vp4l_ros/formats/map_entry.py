@@ -13,13 +13,16 @@ import numpy as np
 from vp4l_ros.errors import InputError
 from vp4l_ros.formats.text import about, parse_number, parse_numbers, shown
 from vp4l_ros.formats.yaml_tree import is_null
+from vp4l_ros.luminaires.discs import tilted_disc
 from vp4l_ros.luminaires.luminaire import MAX_ID, MODULATIONS, Luminaire
 
 _KEYS = (
-    *("id", "vertices", "center", "size", "yaw_deg"),
+    *("id", "vertices", "center", "size", "yaw_deg", "diameter", "normal"),
     *("modulation", "frequency_hz", "marker", "sigma", "name"),
 )
-_MAX_SIDE = 15.0
+MAX_SIGMA = 0.5  # Metres. More is likely to be in millimetres, and would place no robot.
+# Metres beyond which a size must be in another unit. Only a narrow row runs the length of a hall.
+_MAX_SIDE, _MAX_DIAMETER, _MAX_ROW_LENGTH, _MAX_ROW_WIDTH = 15.0, 4.0, 500.0, 1.0
 _MARKER_OFF_FACE = 0.03
 
 
@@ -33,8 +36,8 @@ def check_keys(keys: Iterable[str], known: tuple[str, ...]) -> None:
 
 def parse_sigma(value: object, default: float = 0.0) -> float:
     sigma = default if is_null(value) else parse_number(value, "sigma")
-    if not 0 <= sigma <= 0.5:
-        raise InputError(f"sigma is {sigma:g}, but must be from 0 to 0.5 metres")
+    if not 0 <= sigma <= MAX_SIGMA:
+        raise InputError(f"sigma is {sigma:g}, but must be from 0 to {MAX_SIGMA} metres")
     return sigma
 
 
@@ -45,7 +48,7 @@ def parse_luminaire(entry: dict[str, Any], default_sigma: float = 0.0) -> Lumina
     if not (number.is_integer() and 0 <= number <= MAX_ID):
         raise InputError(f"id must be a whole number from 0 to {MAX_ID}, not {number:g}")
     with about(f"luminaire {number:.0f}"):
-        luminaire = _shape(int(number), entry)
+        luminaire = (_disc if "diameter" in entry else _rectangle)(int(number), entry)
         modulation, frequency = _signal(entry)
         return replace(
             luminaire,
@@ -56,12 +59,24 @@ def parse_luminaire(entry: dict[str, Any], default_sigma: float = 0.0) -> Lumina
         )
 
 
-def _shape(luminaire_id: int, entry: dict[str, Any]) -> Luminaire:
+def _disc(luminaire_id: int, entry: dict[str, Any]) -> Luminaire:
+    if others := [key for key in ("size", "vertices", "marker") if key in entry]:
+        raise InputError(f"has a diameter, so it is round and cannot have {others[0]}")
+    diameter = parse_number(entry["diameter"], "diameter")
+    _check_metres("diameter", diameter, _MAX_DIAMETER)
+    center = parse_numbers(entry.get("center"), 3, "center")
+    normal = parse_numbers(entry.get("normal", ["0", "0", "-1"]), 3, "normal")
+    return tilted_disc(luminaire_id, center, diameter, normal)
+
+
+def _rectangle(luminaire_id: int, entry: dict[str, Any]) -> Luminaire:
+    if "normal" in entry:
+        raise InputError("normal needs a diameter; give a tilted rectangle by its vertices")
     if "vertices" not in entry:
         if "center" not in entry or "size" not in entry:
-            raise InputError("give either vertices, or center and size")
+            raise InputError("give either vertices, or center and size, or center and diameter")
         size = parse_numbers(entry["size"], 2, "size")
-        _check_metres(max(size))
+        _check_sides(*sorted(size))
         yaw = math.radians(parse_number(entry.get("yaw_deg", "0"), "yaw_deg"))
         return Luminaire.level(luminaire_id, parse_numbers(entry["center"], 3, "center"), size, yaw)
     if entry.keys() & {"center", "size", "yaw_deg"}:
@@ -69,13 +84,17 @@ def _shape(luminaire_id: int, entry: dict[str, Any]) -> Luminaire:
     if not isinstance(entry["vertices"], list) or len(entry["vertices"]) != 4:
         raise InputError("vertices must be a list of four points")
     vertices = [parse_numbers(vertex, 3, "each vertex") for vertex in entry["vertices"]]
-    _check_metres(sorted(math.dist(vertices[0], vertex) for vertex in vertices)[2])
+    _check_sides(*sorted(math.dist(vertices[0], vertex) for vertex in vertices)[1:3])
     return Luminaire.from_vertices(luminaire_id, vertices)
 
 
-def _check_metres(side: float) -> None:
-    if side > _MAX_SIDE:
-        raise InputError(f"a side of {side:g} looks like millimetres or centimetres: use metres")
+def _check_sides(width: float, length: float) -> None:
+    _check_metres("side", length, _MAX_ROW_LENGTH if width <= _MAX_ROW_WIDTH else _MAX_SIDE)
+
+
+def _check_metres(name: str, size: float, limit: float) -> None:
+    if size > limit:
+        raise InputError(f"a {name} of {size:g} looks like millimetres or centimetres: use metres")
 
 
 def _signal(entry: dict[str, Any]) -> tuple[str, float | None]:

@@ -13,11 +13,19 @@ from vp4l_ros.errors import InputError
 from vp4l_ros.formats.text import about, parse_number, shown
 
 _VERTEX_COLUMNS = tuple(f"{axis}{index}" for index in "1234" for axis in "xyz")
-_CENTER_COLUMNS = ("x", "y", "z", "length", "width")
+_CENTER_COLUMNS, _SIZE_COLUMNS = ("x", "y", "z"), ("length", "width")
+_NORMAL_COLUMNS = ("normal_x", "normal_y", "normal_z")
 _MARKER_COLUMNS = ("marker_x", "marker_y", "marker_z")
-_LENGTH_COLUMNS = (*_VERTEX_COLUMNS, *_CENTER_COLUMNS, *_MARKER_COLUMNS, "sigma")
+_LENGTH_COLUMNS = (
+    *_VERTEX_COLUMNS,
+    *_CENTER_COLUMNS,
+    *_SIZE_COLUMNS,
+    *_MARKER_COLUMNS,
+    "diameter",
+    "sigma",
+)
 _OPTIONAL_COLUMNS = ("yaw_deg", "modulation", "frequency_hz", "sigma", *_MARKER_COLUMNS)
-_COLUMNS = {"id", *_LENGTH_COLUMNS, *_OPTIONAL_COLUMNS}
+_COLUMNS = {"id", *_LENGTH_COLUMNS, *_OPTIONAL_COLUMNS, *_NORMAL_COLUMNS}
 _METRES = {"": 1.0, "m": 1.0, "cm": 0.01, "mm": 0.001}
 _UNIT = re.compile(r"(.*?)[ _]*(?:[(\[](.*)[)\]]|[ _](m|cm|mm))")
 _HEADER_SEARCH_LINES = 100
@@ -65,7 +73,7 @@ def _rows_from_header(text: str) -> tuple[str, list[tuple[int, list[str]]]]:
                 return delimiter, rows
     raise InputError(
         "found no header row: a table needs the columns id, x, y, z, length, width, yaw_deg, "
-        "or id, x1, y1, z1 ... z4"
+        "or id, x, y, z, diameter, or id, x1, y1, z1 ... z4"
     )
 
 
@@ -101,7 +109,9 @@ def _columns(header: list[str]) -> dict[str, tuple[int, float]]:
         close += [each for each in absent if name == each.rpartition("_")[0] != "marker" and name]
         if close and name not in columns:
             raise InputError(f"unknown column {shown(name)}; did you mean {close[0]!r}?")
-    needed = _VERTEX_COLUMNS if "x1" in columns and "length" not in columns else _CENTER_COLUMNS
+    needed: tuple[str, ...] = (*_CENTER_COLUMNS, *_SIZE_COLUMNS)
+    if "length" not in columns and columns.keys() & {"x1", "diameter"}:
+        needed = _VERTEX_COLUMNS if "x1" in columns else _CENTER_COLUMNS
     missing = [name for name in ("id", *needed) if name not in columns]
     if missing and not columns.keys() >= {"id", *_VERTEX_COLUMNS}:
         raise InputError(f"the header lacks {', '.join(missing)}")
@@ -130,11 +140,17 @@ def _entry(cells: dict[str, str], columns: dict[str, tuple[int, float]]) -> dict
     entry: dict[str, Any] = {
         name: cells.get(name) for name in ("id", "modulation", "frequency_hz", "sigma")
     }
-    if cells.keys() & set(_VERTEX_COLUMNS) or "length" not in columns:
+    has_vertices = bool(cells.keys() & set(_VERTEX_COLUMNS))
+    if "diameter" in cells or not columns.keys() & {"length", "x1"}:
+        if has_vertices or cells.keys() & set(_SIZE_COLUMNS):
+            raise InputError("has a diameter, so it is round: leave its sides and vertices empty")
+        entry["center"], (entry["diameter"],) = group(_CENTER_COLUMNS), group(("diameter",))
+    elif has_vertices or "length" not in columns:
         entry["vertices"] = [group(_VERTEX_COLUMNS[index : index + 3]) for index in (0, 3, 6, 9)]
     else:
-        entry["center"], entry["size"] = group(_CENTER_COLUMNS[:3]), group(_CENTER_COLUMNS[3:])
+        entry["center"], entry["size"] = group(_CENTER_COLUMNS), group(_SIZE_COLUMNS)
         entry["yaw_deg"] = cells.get("yaw_deg")
-    if cells.keys() & set(_MARKER_COLUMNS):
-        entry["marker"] = group(_MARKER_COLUMNS)
+    for key, names in (("marker", _MARKER_COLUMNS), ("normal", _NORMAL_COLUMNS)):
+        if cells.keys() & set(names):
+            entry[key] = group(names)
     return entry

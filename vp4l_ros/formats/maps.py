@@ -7,14 +7,16 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import yaml
 
 from vp4l_ros.errors import InputError
 from vp4l_ros.formats.limits import MAX_LUMINAIRES, MAX_MAP_BYTES
-from vp4l_ros.formats.map_entry import check_keys, parse_luminaire, parse_sigma
+from vp4l_ros.formats.map_entry import MAX_SIGMA, check_keys, parse_luminaire, parse_sigma
 from vp4l_ros.formats.map_table import table_entries
 from vp4l_ros.formats.text import about, parse_number, read_text, shown
 from vp4l_ros.formats.yaml_tree import Mapping, is_null, parse_yaml
+from vp4l_ros.luminaires.discs import normal_of
 from vp4l_ros.luminaires.luminaire import Luminaire
 from vp4l_ros.luminaires.luminaire_map import LuminaireMap
 
@@ -36,19 +38,33 @@ def load_map(path: str | Path) -> LuminaireMap:
 
 
 def map_as_yaml(luminaire_map: LuminaireMap) -> str:
-    entries = []
-    for luminaire in luminaire_map:
-        entry = {
-            "id": luminaire.id,
-            "vertices": luminaire.vertices.round(6).tolist(),
-            "modulation": luminaire.modulation,
-            "frequency_hz": luminaire.frequency_hz,
-            "marker": None if luminaire.marker is None else luminaire.marker.round(6).tolist(),
-            "sigma": luminaire.sigma or None,
-        }
-        entries.append({key: value for key, value in entry.items() if value is not None})
+    entries = [_entry(luminaire) for luminaire in luminaire_map]
     document = {"version": MAP_VERSION, "frame_id": luminaire_map.frame_id, "luminaires": entries}
     return yaml.safe_dump(document, sort_keys=False, default_flow_style=None)
+
+
+def _entry(luminaire: Luminaire) -> dict[str, Any]:
+    geometry: dict[str, Any] = {"vertices": _rounded(luminaire.vertices)}
+    if luminaire.is_disc:
+        normal = _rounded(normal_of(luminaire))
+        geometry = {
+            "center": _rounded(luminaire.center),
+            "diameter": _rounded(luminaire.length),
+            "normal": normal if any(normal[:2]) else None,
+        }
+    entry = {
+        "id": int(luminaire.id),
+        **geometry,
+        "modulation": luminaire.modulation,
+        "frequency_hz": _rounded(luminaire.frequency_hz),
+        "marker": _rounded(luminaire.marker),
+        "sigma": _rounded(min(luminaire.sigma, MAX_SIGMA)) or None,
+    }
+    return {key: value for key, value in entry.items() if value is not None}
+
+
+def _rounded(values: np.ndarray | float | None) -> Any:
+    return None if values is None else np.round(values, 6).tolist()
 
 
 def _from_yaml(text: str) -> LuminaireMap:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -28,10 +29,13 @@ def cloud_from_table(stamp_ns: int, frame_id: str, table: np.ndarray) -> Fields:
     }
 
 
-def table_from_cloud(cloud: Any, layout: np.dtype) -> np.ndarray:
-    """The cloud's points, found by field name, so that fields we do not know are passed over."""
+def table_from_cloud(cloud: Any, layout: np.dtype, optional: Collection[str] = ()) -> np.ndarray:
+    """The cloud's points, found by field name, so that fields we do not know are passed over.
+
+    Optional fields that the cloud lacks are zero.
+    """
     fields = {field.name: field for field in cloud.fields}
-    names = list(layout.names or ())
+    names = [name for name in layout.names or () if name in fields or name not in optional]
     if missing := [name for name in names if name not in fields]:
         raise InputError(f"lacks the field {missing[0]}")
     order = ">" if cloud.is_bigendian else "<"
@@ -44,6 +48,9 @@ def table_from_cloud(cloud: Any, layout: np.dtype) -> np.ndarray:
                 "itemsize": cloud.point_step,
             }
         )
-        return np.frombuffer(cloud.data, stored, cloud.width * cloud.height).astype(layout)
+        points = np.frombuffer(cloud.data, stored, cloud.width * cloud.height)
+        table = np.zeros(len(points), layout)
+        table[names] = points
+        return table
     except (ValueError, TypeError, IndexError, OverflowError) as error:
         raise InputError(f"its fields do not describe its data: {error}") from None

@@ -1,11 +1,13 @@
 """The `corners`, `profiles` and `luminaires` topics: tables that travel as PointCloud2.
 
 Users keep bags of these. Fields may be added, but none is ever renamed or given a new meaning.
-docs/nodes.md lists them.
+docs/nodes.md lists them. A disc has four points like any light, but with NaN for every corner,
+edge and vertex, so that a reader who knows only rectangles cannot take it for one.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
@@ -14,8 +16,9 @@ from typing import Any
 import numpy as np
 
 from vp4l_ros.errors import InputError
-from vp4l_ros.luminaires.luminaire import Luminaire
-from vp4l_ros.luminaires.observations import Identity, RowProfile, Sighting
+from vp4l_ros.luminaires.discs import normal_of, tilted_disc
+from vp4l_ros.luminaires.luminaire import Luminaire, Shape
+from vp4l_ros.luminaires.observations import Identity, RowProfile, Sighting, Spot
 from vp4l_ros.luminaires.reading_problem import Problem
 from vp4l_ros.messages import Fields
 from vp4l_ros.messages.point_clouds import cloud_from_table, table_from_cloud
@@ -23,18 +26,25 @@ from vp4l_ros.messages.point_clouds import cloud_from_table, table_from_cloud
 _XYZ, _MARKER = ["x", "y", "z"], ["marker_x", "marker_y", "marker_z"]
 _RAYS = [f"ray{end}_{axis}" for end in "01" for axis in "xyz"]
 _PAIRS = {"edge_sigmas": "sigma", "edge_rows": "row", "pixel_angles": "pixel_angle"}
+_NOWHERE = [np.nan] * 3
 _VERTEX = ["vertex_x", "vertex_y", "vertex_z"]
+# Version 1 lacks these and `shape`; all its lights are rectangles.
+_SPOT = ["spot_x", "spot_y", "spot_z", "spot_sigma", "spot_row", "spot_pixel_angle"]
+_SPOT += ["radius", "radius_sigma"]
+_DISC = ["center_x", "center_y", "center_z", "normal_x", "normal_y", "normal_z", "diameter"]
 
 
 def _layout(*groups: tuple[str, list[str]]) -> np.dtype:
-    return np.dtype([(name, f"<{kind}") for kind, names in groups for name in names])
+    return np.dtype([(name, f"<{kind}") for kind, names in groups for name in names], align=True)
 
 
 _PAIRED = [f"{name}{end}" for name in _PAIRS.values() for end in "01"]
+_EDGE = ["u", "v", *_RAYS, *_PAIRED, "shift_sigma"]
 _CORNERS = _layout(
     ("f4", _XYZ),
     ("u4", ["track"]),
-    ("f8", ["u", "v", *_RAYS, *_PAIRED, "shift_sigma", "growth_sigma", *_MARKER]),
+    ("f8", [*_EDGE, "growth_sigma", *_MARKER, *_SPOT]),
+    ("u4", ["shape"]),
 )
 _PROFILES = _layout(("u4", ["track"]), ("f4", ["value", "saturated", "noise"]))
 _LUMINAIRES = _layout(
@@ -42,26 +52,31 @@ _LUMINAIRES = _layout(
     ("u4", ["track"]),
     ("f8", [*_VERTEX, *_MARKER, "sigma", "frequency_hz", "period_rows"]),
     ("i4", ["id", "frames_since_read", "problem", "from_light", "contradicts_map"]),
+    ("u4", ["shape"]),
+    ("f8", _DISC),
 )
 
 
 def corners_cloud(stamp_ns: int, frame_id: str, sightings: Sequence[Sighting]) -> Fields:
     table = np.zeros((len(sightings), 4), _CORNERS)
-    values = table.view(np.float64).reshape(len(sightings), 4, _CORNERS.itemsize // 8)[..., 2:]
+    values = table.view(np.float64).reshape(len(sightings), 4, _CORNERS.itemsize // 8)[..., 2:-1]
     for row, sighting in zip(values, sightings, strict=True):
         pairs = [getattr(sighting, name) for name in _PAIRS]
-        row[:, :-4] = np.column_stack(
+        row[:, : len(_EDGE)] = np.column_stack(
             [sighting.corners, sighting.edge_rays.reshape(4, 6), *pairs, sighting.shift_sigmas]
         )
-        row[:, -4] = sighting.growth_sigma
-        row[:, -3:] = np.nan if sighting.marker_ray is None else sighting.marker_ray
-    table["track"] = np.reshape([each.track for each in sightings], (-1, 1))
+        marker = _NOWHERE if sighting.marker_ray is None else sighting.marker_ray
+        row[:, len(_EDGE) :] = [sighting.growth_sigma, *marker, *_spot_numbers(sighting.spot)]
+    for name in ("track", "shape"):
+        table[name] = np.reshape([getattr(each, name) for each in sightings], (-1, 1))
     _put(table, _XYZ, np.reshape([each.corner_rays for each in sightings], (-1, 4, 3)))
     return cloud_from_table(stamp_ns, frame_id, table)
 
 
 def read_corners(cloud: Any) -> list[Sighting]:
-    table = _by_light(table_from_cloud(cloud, _CORNERS))
+    table = _by_light(table_from_cloud(cloud, _CORNERS, optional=["shape", *_SPOT]))
+    table = table[table["shape"][:, 0] < len(Shape)]  # A later release may know more shapes.
+    shapes = [Shape(each) for each in table["shape"][:, 0].tolist()]
     rays, corners = _get(table, _RAYS).reshape(-1, 4, 2, 3), _get(table, ["u", "v"])
     pairs = {name: _get(table, [f"{field}0", f"{field}1"]) for name, field in _PAIRS.items()}
     markers, shifts, growths = (
@@ -87,10 +102,30 @@ def read_corners(cloud: Any) -> list[Sighting]:
             shift_sigmas=shifts[index],
             growth_sigma=float(growths[index, 0]),
             marker_ray=marker if np.isfinite(marker).all() else None,
+            shape=shape,
+            spot=_spot(_get(table[index, 0], _SPOT)) if shape == Shape.DISC else None,
             **{name: values[index] for name, values in pairs.items()},
         )
-        for index, marker in enumerate(markers)
+        for index, (marker, shape) in enumerate(zip(markers, shapes, strict=True))
     ]
+
+
+def _spot_numbers(spot: Spot | None) -> list[float]:
+    if spot is None:
+        return [np.nan] * len(_SPOT)
+    return [*spot.ray, spot.sigma, spot.row, spot.pixel_angle, spot.radius, spot.radius_sigma]
+
+
+def _spot(numbers: np.ndarray) -> Spot:
+    spot = Spot(numbers[:3], *numbers[3:].tolist())
+    angles = (spot.sigma, spot.pixel_angle, spot.radius, spot.radius_sigma)
+    if not (
+        abs(math.hypot(*spot.ray) - 1) < 1e-3
+        and all(0 < each < math.pi for each in angles)
+        and abs(spot.row) < 1e6
+    ):
+        raise InputError("a disc has a ray that is no unit vector, or an angle out of range")
+    return spot
 
 
 def profiles_cloud(stamp_ns: int, frame_id: str, profiles: Sequence[RowProfile]) -> Fields:
@@ -121,10 +156,9 @@ def read_profiles(cloud: Any) -> list[RowProfile]:
 
 def luminaires_cloud(stamp_ns: int, frame_id: str, identities: Sequence[Identity]) -> Fields:
     rows = []
-    nowhere = [np.nan] * 3
     for each in identities:
         luminaire = each.luminaire
-        marker = nowhere if luminaire is None or luminaire.marker is None else luminaire.marker
+        marker = _NOWHERE if luminaire is None or luminaire.marker is None else luminaire.marker
         numbers = [
             luminaire.sigma if luminaire else 0,
             each.frequency_hz or np.nan,
@@ -138,21 +172,31 @@ def luminaires_cloud(stamp_ns: int, frame_id: str, identities: Sequence[Identity
             each.from_light,
             each.contradicts_map,
         ]
-        vertices = luminaire.vertices.tolist() if luminaire else [nowhere] * 4
-        rows += [(*vertex, each.track, *vertex, *marker, *numbers, *flags) for vertex in vertices]
+        vertices, disc = [_NOWHERE] * 4, [np.nan] * len(_DISC)
+        if luminaire and luminaire.is_disc:
+            disc = [*luminaire.center, *normal_of(luminaire), luminaire.length]
+        elif luminaire:
+            vertices = luminaire.vertices.tolist()
+        shared = (*marker, *numbers, *flags, luminaire.shape if luminaire else 0, *disc)
+        rows += [(*vertex, each.track, *vertex, *shared) for vertex in vertices]
     return cloud_from_table(stamp_ns, frame_id, np.array(rows, _LUMINAIRES))
 
 
 def read_luminaires(cloud: Any) -> list[Identity]:
-    table = _by_light(table_from_cloud(cloud, _LUMINAIRES))
+    table = _by_light(table_from_cloud(cloud, _LUMINAIRES, optional=["shape", *_DISC]))
     identities = []
-    for row, vertices, markers in zip(
-        table[:, 0], _get(table, _VERTEX), _get(table, _MARKER), strict=True
+    for row, vertices, disc, marker in zip(
+        table[:, 0],
+        _get(table, _VERTEX),
+        _get(table[:, 0], _DISC),
+        _get(table[:, 0], _MARKER),
+        strict=True,
     ):
         luminaire_id, luminaire = int(row["id"]), None
-        if luminaire_id >= 0 and np.isfinite(vertices).all():
+        geometry = disc if row["shape"] == Shape.DISC else vertices
+        if luminaire_id >= 0 and np.isfinite(geometry).all():
             sigma = float(row["sigma"]) if 0 <= row["sigma"] < 1 else 0.0
-            luminaire = _luminaire(luminaire_id, vertices.tobytes(), markers[0].tobytes(), sigma)
+            luminaire = _luminaire(luminaire_id, geometry.tobytes(), marker.tobytes(), sigma)
         known_problem = 0 <= row["problem"] < len(Problem)
         identities.append(
             Identity(
@@ -171,9 +215,13 @@ def read_luminaires(cloud: Any) -> list[Identity]:
 
 
 @lru_cache(maxsize=256)
-def _luminaire(luminaire_id: int, vertices: bytes, marker: bytes, sigma: float) -> Luminaire:
+def _luminaire(luminaire_id: int, geometry: bytes, marker: bytes, sigma: float) -> Luminaire:
     """Remembered, since every image repeats the same few."""
-    luminaire = Luminaire.from_vertices(luminaire_id, np.frombuffer(vertices).reshape(4, 3))
+    numbers = np.frombuffer(geometry)
+    if len(numbers) == len(_DISC):
+        luminaire = tilted_disc(luminaire_id, numbers[:3], numbers[6], numbers[3:6])
+    else:
+        luminaire = Luminaire.from_vertices(luminaire_id, numbers.reshape(4, 3))
     center = np.frombuffer(marker)
     return replace(luminaire, marker=center if np.isfinite(center).all() else None, sigma=sigma)
 

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from vp4l_ros.localization.estimate import Estimate
+from vp4l_ros.luminaires.discs import outline_of
 from vp4l_ros.luminaires.luminaire import Luminaire
 from vp4l_ros.luminaires.luminaire_map import LuminaireMap
 from vp4l_ros.messages import Fields, header, pose_fields, xyz
@@ -14,7 +15,6 @@ from vp4l_ros.messages import Fields, header, pose_fields, xyz
 _LINE_LIST, _TEXT = 5, 9
 _DELETE = 2
 _MAPPED, _SEEN, _CANDIDATE = (1.0, 0.85, 0.4, 1.0), (0.2, 0.9, 0.2, 1.0), (1.0, 0.4, 0.2, 1.0)
-_OUTLINE = [0, 1, 1, 2, 2, 3, 3, 0]
 _DRAWN_RADIUS, _MAX_DRAWN = 25.0, 300
 
 
@@ -60,7 +60,8 @@ def view_markers(frame_id: str, estimate: Estimate) -> list[Fields]:
 
 
 def _outlines(luminaires: Iterable[Luminaire]) -> list[np.ndarray]:
-    return [vertex for luminaire in luminaires for vertex in luminaire.vertices[_OUTLINE]]
+    """The two ends of each line."""
+    return [end for each in luminaires for end in np.roll(outline_of(each).repeat(2, 0), -1, 0)]
 
 
 def _lines(
