@@ -83,3 +83,28 @@ def test_a_bad_line_of_a_tum_file_is_named(tmp_path):
     (tmp_path / "poses.tum").write_text("1 0 0 0 0 0 0 1\n2 0 0 0 0 0 1\n")
     with pytest.raises(InputError, match=r"poses\.tum: line 2: has 7 values"):
         load_tum(tmp_path / "poses.tum")
+
+
+def test_a_few_poses_in_a_long_drive_are_not_available_all_the_time():
+    truth, few = line(np.arange(6000) / 100), line(np.arange(7) * 10 - np.eye(7)[-1])
+    assert compare(few, truth).summary()["availability"] < 0.04
+    images = line(np.arange(1800) / 30)
+    assert compare(images, truth).summary()["availability"] > 0.999
+    summary = compare(few, truth, image_stamps_ns=images.stamps_ns).summary()
+    assert summary["availability"] == pytest.approx(7 / 1800)
+
+
+def test_availability_counts_the_images_of_a_bag(vp4l, simulated, tmp_path):
+    lines = (simulated / "ground_truth.tum").read_text().splitlines(keepends=True)
+    (tmp_path / "poses.tum").write_text("".join(lines[::3]))
+    (summary,) = vp4l("evaluate", tmp_path / "poses.tum", "--truth", simulated, "--json").lines
+    assert summary["availability"] == pytest.approx(1 / 3)
+
+
+def test_odometry_is_not_taken_for_the_truth(vp4l, shared_data):
+    folder = shared_data / "robot-faults/odometry_as_truth"
+    words = ["evaluate", folder / "poses", "--truth", folder / "bag"]
+    cause = "the frames differ: the poses are in 'map' and the truth is in 'odom'"
+    refused = vp4l(*words, status=1)
+    assert (cause in refused.err, refused.out) == (True, "")
+    assert cause in vp4l(*words, "--truth-topic", "odom").err

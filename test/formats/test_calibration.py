@@ -1,10 +1,12 @@
+import json
+
 import cv2
 import numpy as np
 import pytest
 
 from vp4l_ros import Camera, InputError, load_camera, messages
 from vp4l_ros.bags.writer import build
-from vp4l_ros.formats.calibration import sized_for
+from vp4l_ros.formats.calibration import is_calibration, sized_for
 from vp4l_ros.messages.cameras import CameraWatcher, camera_from_info, names_rectified_images
 
 CAMERA = Camera(640, 480, Camera.pinhole(640, 480, 500).matrix, np.array([-0.2, 0.05, 0, 0, 0]))
@@ -88,3 +90,101 @@ def test_the_latest_camera_info_is_kept_and_a_zero_matrix_stops_poses():
         watcher.update(info(k=np.zeros(9)))
     with pytest.raises(InputError, match="uncalibrated"):
         watcher.camera_for(image)
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"width": 2560, "height": 1920, "binning_x": 4, "binning_y": 4}, "another resolution"),
+        ({"width": 800, "height": 600}, "another resolution"),
+        ({"width": 320, "height": 240}, "another resolution"),
+        ({"width": 848}, "another resolution"),
+        ({"height": 360}, "another resolution"),
+        ({"k": Camera.pinhole(640, 480, 3.6).matrix.ravel()}, "give it in pixels"),
+    ],
+)
+def test_an_implausible_camera_info_gives_no_camera_until_it_is_mended(changes, cause):
+    watcher, image = CameraWatcher(rectified=False), np.zeros((480, 640))
+    for _ in range(2):
+        with pytest.raises(InputError, match=cause):
+            watcher.update(info(**changes))
+    with pytest.raises(InputError, match=cause):
+        watcher.camera_for(image)
+    watcher.update(info())
+    assert (watcher.camera_for(image).width, watcher.warnings) == (640, ())
+
+
+@pytest.mark.parametrize("size", [{}, {"width": 200, "height": 200}])
+def test_a_crop_that_is_stated_as_the_roi_is_plausible(size):
+    watcher = CameraWatcher(rectified=False)
+    watcher.update(info(roi={"x_offset": 400, "y_offset": 0, "width": 200, "height": 200}, **size))
+    assert (watcher.camera_for(np.zeros((200, 200))).matrix[0, 2], watcher.warnings) == (-80, ())
+
+
+def test_a_file_may_be_for_a_cropped_image_but_not_for_a_scaled_one():
+    assert (
+        "far from the centre" in CameraWatcher(False, Camera(848, 480, CAMERA.matrix)).warnings[0]
+    )
+    with pytest.raises(InputError, match="another resolution"):
+        CameraWatcher(False, Camera(1280, 960, CAMERA.matrix))
+
+
+def test_an_image_that_is_binned_twice_gives_no_pose_and_fails_the_check(vp4l, shared_data):
+    folder = shared_data / "robot-faults/binned_twice"
+    words = [folder / "bag", "--map", folder / "map.yaml"]
+    assert "another resolution" in vp4l("replay", *words, status=1).err
+    assert "another resolution" in vp4l("check", *words, status=1).out
+
+
+def test_a_stereo_baseline_is_warned_of_in_camera_info_and_in_a_file(tmp_path, caplog):
+    p = [450.0, 0, 320, -42.75, 0, 450, 240, 0, 0, 0, 1, 0]
+    watcher = CameraWatcher(rectified=True)
+    watcher.update(info(p=np.array(p)))
+    assert "stereo baseline of 95 mm" in watcher.warnings[0]
+    (tmp_path / "right.yaml").write_text(json.dumps({"P": p}))
+    load_camera(tmp_path / "right.yaml", rectified=True)
+    assert "stereo baseline of 95 mm" in caplog.text
+
+
+INI = """# oST version 5.0 parameters
+
+[image]
+width
+640
+height
+480
+
+[narrow_stereo]
+camera matrix
+500 0 320
+0 500 240
+0 0 1
+
+distortion
+-0.2 0.05 0 0 0
+
+projection
+400 0 310 0
+0 400 250 0
+0 0 1 0
+"""
+
+
+def test_the_ini_form_is_read(tmp_path):
+    (path := tmp_path / "ost.txt").write_text(INI)
+    np.testing.assert_allclose(load_camera(path).project(POINT), CAMERA.project(POINT))
+    np.testing.assert_allclose(load_camera(path, rectified=True).project(POINT), [430, 330])
+    for text, cause in ((INI * 2, "several cameras"), (INI.replace("ortion", "orton"), "line 15")):
+        path.write_text(text)
+        with pytest.raises(InputError, match=cause):
+            load_camera(path)
+
+
+def test_a_calibration_is_told_from_a_map(shared_data):
+    files = [
+        *shared_data.glob("calibration/*"),
+        shared_data / "robot-faults/ini_calibration/ost.txt",
+    ]
+    assert all(is_calibration(each.read_text()) and load_camera(each).width for each in files)
+    assert not is_calibration("# Mapped with this camera_matrix: 500\nluminaires: []")
+    assert not is_calibration("id,x,y,z,length,width")

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from vp4l_ros import InputError
+from vp4l_ros.formats.bit_depth import BitDepth
 from vp4l_ros.formats.image_files import load_frames, load_image
 from vp4l_ros.messages.images import grey_from_message
 
@@ -92,3 +93,18 @@ def test_a_file_that_is_no_video_is_named(tmp_path):
     (tmp_path / "clip.avi").write_text("hello")
     with pytest.raises(InputError, match=r"clip\.avi: is neither"):
         list(load_frames(tmp_path / "clip.avi"))
+
+
+def test_neither_a_hot_pixel_nor_a_dark_frame_changes_the_scale_of_16_bits():
+    depth, samples = BitDepth(), GREY.astype("u2") << 2
+    samples[0, 0] = 65535
+    grey = grey_from_message(raw("mono16", samples), depth)
+    assert (grey[0, 0], grey[1:].tolist()) == (255, GREY[1:].tolist())
+    dark = cv2.imencode(".png", samples[1:] // 8)[1].tobytes()
+    grey = grey_from_message(SimpleNamespace(format="png", data=dark), depth)
+    np.testing.assert_array_equal(grey, GREY[1:] // 8)
+
+
+@pytest.mark.parametrize("full_scale", [1, 256, 4096])
+def test_real_samples_are_scaled_too(full_scale):
+    np.testing.assert_array_equal(BitDepth().to_8_bits(GREY / 256 * full_scale), GREY)

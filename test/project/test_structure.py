@@ -12,7 +12,16 @@ import vp4l_ros
 from vp4l_ros.formats.parameters import PARAMETERS
 
 ROOT = Path(__file__).parents[2]
-LAYERS = ["errors", "geometry", "luminaires", "detection", "vlc", "estimation", "solvers"]
+LAYERS = [
+    "errors",
+    "kernels",
+    "geometry",
+    "luminaires",
+    "detection",
+    "vlc",
+    "estimation",
+    "solvers",
+]
 LAYERS += ["localization", "mapping", "stripe_reader", "pipeline", "formats", "messages", "bags"]
 LAYERS += ["simulation", "evaluation", "paper", "checks", "nodes", "cli", "__init__", "__main__"]
 ROS = re.compile(r"rclpy|tf2_ros|cv_bridge|\w+_(msgs|interfaces)")

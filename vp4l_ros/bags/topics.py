@@ -8,7 +8,7 @@ from typing import NoReturn
 from vp4l_ros.bags.reader import Bag
 from vp4l_ros.errors import InputError
 from vp4l_ros.messages import CAMERA_INFO, COMPRESSED_IMAGE, IMAGE, TRANSFORMS, is_static_tf
-from vp4l_ros.messages.cameras import names_rectified_images
+from vp4l_ros.messages.cameras import camera_namespace, names_rectified_images
 
 
 @dataclass(frozen=True)
@@ -74,5 +74,4 @@ def tf_topics(bag: Bag, beside: str = "") -> tuple[list[str], list[str]]:
 
 
 def _namespace(topic: str) -> str:
-    topic = topic.lstrip("/").removesuffix("/compressed")
-    return topic[: topic.rfind("/") + 1]
+    return camera_namespace(topic.lstrip("/"))

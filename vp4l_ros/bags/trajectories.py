@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
 from vp4l_ros import messages
 from vp4l_ros.bags.reader import Bag
-from vp4l_ros.bags.topics import named_topic, refuse, tf_topics
+from vp4l_ros.bags.topics import find_image_topic, named_topic, refuse, tf_topics
+from vp4l_ros.errors import InputError
 from vp4l_ros.formats.text import about
 from vp4l_ros.formats.trajectories import Trajectory
 from vp4l_ros.geometry.pose import Pose
@@ -27,17 +30,32 @@ def bag_trajectory(bag: Bag, source: str | None, truth: bool) -> Trajectory:
         frames = source.split(":")[1:]
         if len(frames) != 2:
             refuse(bag, f"{source} should read tf:PARENT:CHILD")
-        samples = _from_tf(bag, *frames)
+        samples, frame_id = _from_tf(bag, *frames), frames[0]
     else:
-        source = named_topic(bag, source, *_POSE_TYPES) if source else _likely_topic(bag, truth)
-        samples = _from_topic(bag, source)
+        source = named_topic(bag, source, *_POSE_TYPES) if source else likely_topic(bag, truth)
+        samples, frame_id = _from_topic(bag, source), _frame_of(bag, source)
     with about(f"{bag.path}: {source}"):
-        return Trajectory.of(samples)
+        return replace(Trajectory.of(samples), frame_id=frame_id.lstrip("/"))
 
 
-def _likely_topic(bag: Bag, truth: bool) -> str:
+def image_stamps(bag: Bag) -> np.ndarray:
+    """In order; none if the bag has no camera, or no telling which."""
+    try:
+        topic = find_image_topic(bag)
+        records = bag.records([topic])
+        stamps = [messages.stamp_of(bag.decode(topic, data)) or ns for _, ns, data in records]
+    except InputError:
+        stamps = []
+    return np.unique(np.array(stamps, np.int64))
+
+
+def names_truth(topic: str) -> bool:
+    return "truth" in topic.lower()
+
+
+def likely_topic(bag: Bag, truth: bool) -> str:
     names = bag.named(*_POSE_TYPES)
-    truths = [name for name in names if "truth" in name.lower()]
+    truths = [name for name in names if names_truth(name)]
     if truth:
         choices = [truths, [name for name in names if name.rpartition("/")[2] not in _OURS]]
     else:
@@ -50,6 +68,11 @@ def _likely_topic(bag: Bag, truth: bool) -> str:
         count = "several topics" if found else "no topic"
         refuse(bag, f"has {count} that could be the {role}: give {flag}")
     return found[0]
+
+
+def _frame_of(bag: Bag, topic: str) -> str:
+    records = islice(bag.records([topic]), 1)
+    return "".join(bag.decode(topic, data).header.frame_id for _, _, data in records)
 
 
 def _from_topic(bag: Bag, topic: str) -> Iterator[Sample]:

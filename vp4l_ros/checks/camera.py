@@ -7,26 +7,21 @@ from collections.abc import Iterator
 import numpy as np
 
 from vp4l_ros.checks.finding import Finding
+from vp4l_ros.formats.plausibility import judge_camera
 from vp4l_ros.geometry.camera import Camera
 
 
 def check_camera(camera: Camera) -> Iterator[Finding]:
-    (fx, _, cx), (_, fy, cy), _ = camera.matrix
+    """Raises InputError for one that the nodes would refuse."""
     size = f"{camera.width}x{camera.height}" if camera.width else "unknown size"
-    yield Finding("ok", f"{size}, {camera.model}, focal length {fx:.0f} px")
-    if abs(fx / fy - 1) > 0.05:
-        yield Finding(
-            "warning", f"fx and fy differ by {abs(fx / fy - 1):.0%}: was the image stretched?"
-        )
+    doubts = judge_camera(camera, may_be_cropped=True)
+    yield Finding("ok", f"{size}, {camera.model}, focal length {camera.matrix[0, 0]:.0f} px")
+    yield from (Finding("warning", doubt) for doubt in doubts)
     if not camera.distortion.any() and camera.model != "equidistant":
         yield Finding("warning", "no distortion: right only for rectified or simulated images")
     if not camera.width:
         yield Finding("warning", "no image size is stated, so a wrong resolution cannot be noticed")
         return
-    if max(abs(cx / camera.width - 0.5), abs(cy / camera.height - 0.5)) > 0.1:
-        yield Finding(
-            "warning", "the principal point is far from the centre: is it for another resolution?"
-        )
     grid = np.dstack(
         np.meshgrid(np.linspace(0, camera.width - 1, 40), np.linspace(0, camera.height - 1, 30))
     )

@@ -36,10 +36,11 @@ def whole_number(lowest: int, highest: int) -> Callable[[str], int]:
 def add_row_time(parser: argparse.ArgumentParser, purpose: str) -> None:
     parser.add_argument(
         "--row-time",
-        type=number(0, 1e-3, "seconds"),
+        type=number(-1e-3, 1e-3, "seconds"),
         default=0.0,
         metavar="SECONDS",
-        help=f"from one sensor row to the next, such as 30e-6; {purpose}",
+        help="from one sensor row to the next, such as 30e-6; negative if rows are read from the "
+        f"bottom; {purpose}",
     )
 
 

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import argparse
+import logging
 from pathlib import Path
 
+import numpy as np
+
 from vp4l_ros.bags.reader import Bag, is_bag
-from vp4l_ros.bags.trajectories import bag_trajectory
+from vp4l_ros.bags.trajectories import bag_trajectory, image_stamps, likely_topic, names_truth
 from vp4l_ros.cli.common import add_json, number, print_json
 from vp4l_ros.errors import InputError
 from vp4l_ros.evaluation.metrics import compare
@@ -15,6 +18,8 @@ from vp4l_ros.formats.maps import load_map
 from vp4l_ros.formats.outputs import check_outputs, write_text
 from vp4l_ros.formats.text import about
 from vp4l_ros.formats.trajectories import Trajectory, load_tum
+
+_log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -47,8 +52,11 @@ def run(arguments: argparse.Namespace) -> int:
     subject = f"{arguments.estimate} against {truth_path}"
     interpolate = arguments.interpolate or (arguments.truth_topic or "").startswith("tf:")
     with about(subject):
+        if not arguments.align:
+            _check_frames(estimate.frame_id, truth.frame_id, truth_path, arguments.truth_topic)
+        images = _image_stamps([truth_path, arguments.estimate])
         comparison = compare(
-            estimate, truth, arguments.max_time_difference, interpolate, arguments.align
+            estimate, truth, arguments.max_time_difference, interpolate, arguments.align, images
         )
     if arguments.report:
         luminaire_map = load_map(arguments.map) if arguments.map else None
@@ -68,3 +76,26 @@ def _load(path: Path, source: str | None, truth: bool) -> Trajectory:
         return load_tum(path)
     with Bag(path) as bag:
         return bag_trajectory(bag, source, truth)
+
+
+def _check_frames(frame: str, true_frame: str, truth_path: Path, topic: str | None) -> None:
+    """Two names may be one frame, as a simulator's world is the map, but a guess must not pass."""
+    if not (frame and true_frame) or frame == true_frame:
+        return
+    problem = f"the frames differ: the poses are in {frame!r} and the truth is in {true_frame!r}"
+    if not topic:
+        with Bag(truth_path) as bag:
+            guess = likely_topic(bag, truth=True)
+        if not names_truth(guess):
+            raise InputError(
+                f"{problem} ({guess}); name the truth with --truth-topic, or use --align"
+            )
+    _log.warning("%s; unless these coincide, use --align", problem)
+
+
+def _image_stamps(paths: list[Path]) -> np.ndarray | None:
+    for path in filter(is_bag, paths):
+        with Bag(path) as bag:
+            if len(stamps := image_stamps(bag)):
+                return stamps
+    return None

@@ -6,8 +6,10 @@ import argparse
 import importlib
 import logging
 import os
+import re
 import sys
 from collections.abc import Sequence
+from decimal import Decimal
 
 from vp4l_ros.errors import InputError
 
@@ -24,10 +26,28 @@ _COMMANDS = {
     "play": "publish a bag where `ros2 bag play` is absent",
     "paper": "rerun the experiments of the V-P4L paper",
 }
+_INSTALLING = """\
+The offline commands need libraries that rosdep lacks. An environment of their own leaves the
+system's Python alone:
+    sudo apt-get install python3-venv
+    python3 -m venv ~/vp4l_env && ~/vp4l_env/bin/pip install PATH_TO_THE_CLONE
+Then use ~/vp4l_env/bin/vp4l.
+"""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    words = list(sys.argv[1:] if argv is None else argv)
+    try:
+        return _run([_as_decimal(word) for word in (sys.argv[1:] if argv is None else argv)])
+    except KeyboardInterrupt:
+        return 130
+
+
+def _as_decimal(word: str) -> str:
+    """argparse takes -30e-6 for a flag, but not -0.000030."""
+    return f"{Decimal(word):f}" if re.fullmatch(r"-\d*\.?\d+[eE][+-]?\d{1,2}", word) else word
+
+
+def _run(words: list[str]) -> int:
     parser = argparse.ArgumentParser(
         prog="vp4l", description="Find a camera's pose from the luminaires on the ceiling."
     )
@@ -38,7 +58,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             try:
                 module = importlib.import_module(f"vp4l_ros.cli.{name}")
             except ModuleNotFoundError as error:  # rosdep installs only what the nodes need.
-                parser.exit(1, f"vp4l {name}: error: {error}; run `pip install .` in the clone\n")
+                parser.exit(1, f"vp4l {name}: error: {error}\n{_INSTALLING}")
             module.add_arguments(subparser)
             subparser.set_defaults(run=module.run)
     arguments = parser.parse_args(words)
@@ -51,5 +71,3 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (InputError, OSError) as error:
         print(f"vp4l {arguments.command}: error: {error}", file=sys.stderr)
         return 1
-    except KeyboardInterrupt:
-        return 130

@@ -14,6 +14,7 @@ from vp4l_ros.formats.trajectories import Trajectory
 from vp4l_ros.solvers.p4l import rigid_fit
 
 _MAX_INTERPOLATED_GAP = 0.25
+_SLOWEST_CAMERA_NS = 200_000_000  # Poses further apart than this have images missing between.
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,7 @@ class Comparison:
     position_errors: np.ndarray  # (n, 3) metres.
     angle_errors: np.ndarray  # Radians.
     covariances: np.ndarray | None  # (n, 3, 3), of the position.
+    image_stamps_ns: np.ndarray | None = None
 
     @property
     def distances(self) -> np.ndarray:
@@ -46,10 +48,16 @@ class Comparison:
         }
 
     def _availability(self) -> float:
-        """The share of the truth's samples that have a pose within most of a usual interval."""
-        stamps = self.estimate.stamps_ns
-        interval = np.median(np.diff(stamps)) if len(stamps) > 1 else 0
-        return float((_nearest(stamps, self.truth.stamps_ns)[1] <= 0.75 * interval).mean())
+        """The share of the images that have a pose or, without images, of the truth's samples."""
+        stamps, due, images = self.estimate.stamps_ns, self.truth.stamps_ns, self.image_stamps_ns
+        if images is not None:
+            images = images[(images >= due[0]) & (images <= due[-1])]
+        if images is not None and len(images) > 1:
+            due, reach = images, 0.5 * _interval(images)
+        else:  # The truth may be sampled far more often than a camera takes images.
+            interval = min(_interval(stamps), _SLOWEST_CAMERA_NS)
+            reach = max(0.75 * interval, 0.5 * _interval(due))
+        return float((_nearest(stamps, due)[1] <= reach).mean())
 
     def _consistency(self) -> dict[str, float] | None:
         if self.covariances is None or not np.isfinite(self.covariances).all():
@@ -70,6 +78,7 @@ def compare(
     max_time_difference: float = 0.01,
     interpolate: bool = False,
     align: bool = False,
+    image_stamps_ns: np.ndarray | None = None,
 ) -> Comparison:
     if interpolate:
         used, true_positions, true_rotations = _interpolated(estimate, truth)
@@ -96,6 +105,7 @@ def compare(
         positions - true_positions,
         np.asarray(angles),
         covariances,
+        image_stamps_ns,
     )
 
 
@@ -139,6 +149,10 @@ def _check_overlap(matched: np.ndarray, estimate: Trajectory, truth: Trajectory)
             f"no stamps match: the poses run from {spans[0]} and the truth from {spans[1]}; "
             "if they overlap, use --interpolate or a larger --max-time-difference"
         )
+
+
+def _interval(stamps: np.ndarray) -> float:
+    return float(np.median(np.diff(stamps))) if len(stamps) > 1 else 0.0
 
 
 def _nearest(stamps: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

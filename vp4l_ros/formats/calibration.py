@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import logging
+import re
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from vp4l_ros.errors import InputError
+from vp4l_ros.formats.calibration_ini import is_ini, parse_ini
 from vp4l_ros.formats.limits import MAX_CALIBRATION_BYTES
+from vp4l_ros.formats.plausibility import baseline_doubts
 from vp4l_ros.formats.text import about, parse_number, parse_numbers, read_text, shown
 from vp4l_ros.formats.yaml_tree import Mapping, is_null, parse_yaml
 from vp4l_ros.geometry.camera import Camera
@@ -24,15 +28,29 @@ _DISTORTION_KEYS = (
     *("distortion_coefficients", "distortion_coeffs", "dist_coeffs", "dist_coeff"),
     *("distcoeffs", "distortion", "dist", "d"),
 )
+_CALIBRATION_KEY = re.compile(
+    r"^[^#\n]*\b(camera_?matrix|intrinsics|distortion_\w+|image_width|mtx|k)[\"']?\s*:",
+    re.MULTILINE | re.IGNORECASE,
+)
+
+
+def is_calibration(text: str) -> bool:
+    """As opposed to a map."""
+    return is_ini(text[:10_000]) or bool(_CALIBRATION_KEY.search(text[:10_000]))
 
 
 def load_camera(path: str | Path, rectified: bool = False) -> Camera:
     """The camera of raw images or, from P, of rectified ones. Its size is 0 if not stated."""
     with about(path):
-        document = _one_camera(parse_yaml(read_text(Path(path), MAX_CALIBRATION_BYTES)))
+        text = read_text(Path(path), MAX_CALIBRATION_BYTES)
+        document = _one_camera(parse_ini(text) if is_ini(text) else parse_yaml(text))
+        projection = None
+        with nullcontext() if rectified else suppress(InputError):  # Raw images need no P.
+            projection = _matrix(document, ("projection_matrix", "p"), 12)
+        for doubt in baseline_doubts(projection):
+            _log.warning("%s: %s", path, doubt)
         width, height = _size(document)
         if rectified:
-            projection = _matrix(document, ("projection_matrix", "p"), 12)
             turn = _matrix(document, ("rectification_matrix", "r"), 9)
             if projection is None:
                 raise InputError("has no projection_matrix, which rectified images need")
@@ -45,7 +63,7 @@ def sized_for(camera: Camera, image: np.ndarray) -> Camera:
     """A calibration that states no size takes the image's, if its centre fits, with a warning."""
     if camera.width:
         return camera
-    height, width = image.shape
+    height, width = image.shape[:2]
     if np.abs(camera.matrix[:2, 2] / [width, height] - 0.5).max() > 0.1:
         raise InputError(
             f"the calibration states no size, and its centre does not fit a {width}x{height} "

@@ -11,6 +11,7 @@ import cv2
 import numpy as np
 
 from vp4l_ros.errors import InputError
+from vp4l_ros.formats.bit_depth import BitDepth
 from vp4l_ros.formats.limits import MAX_IMAGE_FILE_BYTES, MAX_IMAGE_PIXELS
 from vp4l_ros.formats.text import about, read_bytes
 
@@ -54,7 +55,9 @@ def load_frames(path: str | Path) -> Iterator[np.ndarray]:
         video.release()
 
 
-def decode_image(data: memoryview, upright: bool = False) -> np.ndarray:
+def decode_image(
+    data: memoryview, upright: bool = False, depth: BitDepth | None = None
+) -> np.ndarray:
     if size := _declared_size(data):
         check_image_size(*size)
     flags = cv2.IMREAD_ANYDEPTH | (0 if upright else cv2.IMREAD_IGNORE_ORIENTATION)
@@ -65,7 +68,7 @@ def decode_image(data: memoryview, upright: bool = False) -> np.ndarray:
     if image is None or image.dtype not in (np.uint8, np.uint16):
         raise InputError("is not an 8- or 16-bit image that OpenCV can decode")
     check_image_size(*image.shape[::-1])
-    return to_8_bits(image) if image.dtype == np.uint16 else image
+    return (depth or BitDepth()).to_8_bits(image) if image.dtype == np.uint16 else image
 
 
 def check_image_size(width: int, height: int) -> None:
@@ -74,12 +77,6 @@ def check_image_size(width: int, height: int) -> None:
     if width * height > MAX_IMAGE_PIXELS:
         limit = MAX_IMAGE_PIXELS // 10**6
         raise InputError(f"an image of {width}x{height} is over the limit of {limit} megapixels")
-
-
-def to_8_bits(samples: np.ndarray) -> np.ndarray:
-    """16-bit samples may hold 10, 12 or 14 bits, and no message says which: the brightest does."""
-    bits = int(samples.max()).bit_length()
-    return (samples >> max(bits + bits % 2 - 8, 0)).astype(np.uint8)
 
 
 def _declared_size(data: memoryview) -> tuple[int, int] | None:

@@ -28,6 +28,7 @@ class Trajectory:
     positions: np.ndarray
     rotations: Rotation
     covariances: np.ndarray | None = None  # (n, 6, 6)
+    frame_id: str = ""  # Empty where the source does not say.
 
     @staticmethod
     def of(samples: Iterable[tuple[int, Pose, np.ndarray | None]]) -> Trajectory:

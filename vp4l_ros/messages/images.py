@@ -9,7 +9,8 @@ import cv2
 import numpy as np
 
 from vp4l_ros.errors import InputError
-from vp4l_ros.formats.image_files import check_image_size, decode_image, to_8_bits
+from vp4l_ros.formats.bit_depth import BitDepth
+from vp4l_ros.formats.image_files import check_image_size, decode_image
 from vp4l_ros.formats.text import shown
 
 _ALIASES = {
@@ -32,27 +33,28 @@ class UnknownEncodingError(InputError):
     """An encoding that is not read here; cv_bridge may know it."""
 
 
-def grey_from_message(message: Any) -> np.ndarray:
+def grey_from_message(message: Any, depth: BitDepth | None = None) -> np.ndarray:
+    """Give every image of one camera the same `depth`, to keep 16-bit ones on one scale."""
     data = np.frombuffer(message.data, dtype=np.uint8)
     if not hasattr(message, "format"):
-        return _from_raw(message, data)
+        return _from_raw(message, data, depth or BitDepth())
     if "compresseddepth" in message.format.lower():
         raise InputError("is a depth image")
-    image = decode_image(data.data)
+    image = decode_image(data.data, depth=depth)
     bayer = re.match(r"bayer_[rgb]{4}", message.format)
     return _green(image, bayer[0]) if bayer else image
 
 
-def _from_raw(message: Any, data: np.ndarray) -> np.ndarray:
+def _from_raw(message: Any, data: np.ndarray, depth: BitDepth) -> np.ndarray:
     width, height, step = message.width, message.height, message.step
     check_image_size(width, height)
     encoding = message.encoding.lower()
     found = _LAYOUT.fullmatch(_ALIASES.get(encoding, encoding))
     if not found:
         raise UnknownEncodingError(f"the encoding {shown(message.encoding)} is not supported")
-    layout, depth = found[1] or found[3], 2 if found[2] == "16" else 1
+    layout, sample_bytes = found[1] or found[3], 2 if found[2] == "16" else 1
     channels = _CHANNELS.get(layout, 1)
-    row_bytes = width * channels * depth
+    row_bytes = width * channels * sample_bytes
     if layout.startswith("nv") and step * height == len(data):
         step = step // 3 if layout == "nv24" else step * 2 // 3  # The step counts the chroma too.
     step = step or row_bytes
@@ -62,8 +64,8 @@ def _from_raw(message: Any, data: np.ndarray) -> np.ndarray:
             f"cannot have {len(data)} bytes"
         )
     rows = np.ascontiguousarray(data[: step * height].reshape(height, step)[:, :row_bytes])
-    if depth == 2:
-        rows = to_8_bits(rows.view(">u2" if message.is_bigendian else "<u2"))
+    if sample_bytes == 2:
+        rows = depth.to_8_bits(rows.view(">u2" if message.is_bigendian else "<u2"))
     pixels = rows.reshape(height, width, channels)
     if layout in _TO_GREY:
         return cv2.cvtColor(pixels, _TO_GREY[layout])
