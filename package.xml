@@ -2,7 +2,7 @@
 <package format="3">
   <name>vp4l_ros</name>
   <version>0.1.0</version>
-  <description>A robot's pose from one rectangular ceiling luminaire and its visible light signal.</description>
+  <description>A robot's pose from the luminaires on the ceiling, plain or sending a visible light signal.</description>
   <maintainer email="maintainers@vp4l-ros.example">vp4l_ros maintainers</maintainer>
   <license>Apache-2.0</license>
 
@@ -17,10 +17,15 @@
   <exec_depend>rcl_interfaces</exec_depend>
   <exec_depend>rosgraph_msgs</exec_depend>
   <exec_depend>sensor_msgs</exec_depend>
+  <exec_depend>std_srvs</exec_depend>
   <exec_depend>tf2_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
   <exec_depend>launch_ros</exec_depend>
   <exec_depend>launch_xml</exec_depend>
+  <exec_depend>ros2launch</exec_depend>
+  <!-- For replay.launch.xml. Our bags are MCAP, which Humble plays only with the plugin. -->
+  <exec_depend>ros2bag</exec_depend>
+  <exec_depend>rosbag2_storage_mcap</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-opencv</exec_depend>
   <exec_depend>python3-scipy</exec_depend>

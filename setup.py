@@ -3,7 +3,17 @@ from pathlib import Path
 from setuptools import find_packages, setup
 
 PACKAGE = "vp4l_ros"
-MESSAGES = ["diagnostic-msgs", "geometry-msgs", "nav-msgs", "sensor-msgs", "visualization-msgs"]
+SOURCE = (
+    Path(__file__).resolve().parent
+)  # `colcon build --symlink-install` runs a link to this file.
+MESSAGES = [
+    "diagnostic-msgs",
+    "geometry-msgs",
+    "nav-msgs",
+    "sensor-msgs",
+    "std-srvs",
+    "visualization-msgs",
+]
 TEST = ["hypothesis", "pytest", "pytest-xdist"]
 
 
@@ -14,8 +24,8 @@ def shared(folder: str) -> tuple[str, list[str]]:
 setup(
     name=PACKAGE,
     version="0.1.0",
-    description="Camera pose from one rectangular ceiling luminaire, for ROS 2",
-    long_description=Path("README.md").read_text(encoding="utf-8"),
+    description="Camera pose from ceiling luminaires, for ROS 2",
+    long_description=(SOURCE / "README.md").read_text(encoding="utf-8"),
     long_description_content_type="text/markdown",
     license="Apache-2.0",
     python_requires=">=3.10",
@@ -57,8 +67,8 @@ setup(
         "console_scripts": [
             f"vp4l = {PACKAGE}.cli.main:main",
             *(
-                f"{node} = {PACKAGE}.nodes.{node}:main"
-                for node in ("detector", "decoder", "solver", "simulator")
+                f"{node} = {PACKAGE}.nodes.main:{node}"
+                for node in ("detector", "decoder", "solver", "composed", "simulator")
             ),
         ]
     },

@@ -1,5 +1,6 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<!-- Fast DDS over shared memory alone, with room for 1080p frames. Nothing leaves the machine. -->
+<!-- For tests: shared memory alone, so that nothing leaves the machine. It hides a node from every
+     process that lacks it. On a robot, use fastdds_large_images.xml. -->
 <profiles xmlns="http://www.eprosima.com">
   <transport_descriptors>
     <transport_descriptor>

@@ -5,6 +5,7 @@
   <arg name="nav2_params_file" default="$(find-pkg-share nav2_bringup)/params/nav2_params.yaml" description="Nav2's settings."/>
 
   <include file="$(find-pkg-share vp4l_ros)/launch/localization.launch.xml"/>
+  <let name="before_kilted" value="$(eval '\'$(env ROS_DISTRO rolling)\' in (\'humble\', \'iron\', \'jazzy\')')"/>
 
   <group>
     <push-ros-namespace namespace="$(var namespace)"/>
@@ -16,8 +17,21 @@
       <param name="autostart" value="true"/>
       <param name="node_names" value="[map_server]"/>
     </node>
-    <include file="$(find-pkg-share nav2_bringup)/launch/navigation_launch.py">
+    <include file="$(find-pkg-share nav2_bringup)/launch/navigation_launch.py" if="$(var before_kilted)">
       <arg name="params_file" value="$(var nav2_params_file)"/>
+      <arg name="use_composition" value="False"/>
+    </include>
+  </group>
+
+  <!-- From Kilted on, Nav2's settings hold placeholders that its bring-up fills, and the bring-up pushes the namespace itself. -->
+  <group unless="$(var before_kilted)">
+    <include file="$(find-pkg-share nav2_bringup)/launch/bringup_launch.py">
+      <arg name="params_file" value="$(var nav2_params_file)"/>
+      <arg name="map" value="$(var occupancy_map)"/>
+      <arg name="use_localization" value="False"/>
+      <arg name="use_keepout_zones" value="False"/>
+      <arg name="use_speed_zones" value="False"/>
+      <arg name="use_composition" value="True"/>
     </include>
   </group>
 </launch>

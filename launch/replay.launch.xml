@@ -12,6 +12,16 @@
   </include>
 
   <let name="player_is_ros2" value="$(eval '\'$(var player)\' == \'ros2\'')"/>
-  <executable cmd="ros2 bag play $(var bag) --rate $(var rate) --delay 3 --clock" output="screen" if="$(var player_is_ros2)"/>
-  <executable cmd="$(exec-in-pkg vp4l vp4l_ros) play $(var bag) --rate $(var rate) --clock" output="screen" unless="$(var player_is_ros2)"/>
+  <executable cmd="$(exec-in-pkg vp4l vp4l_ros) play $(var bag) --rate $(var rate) --clock --namespace=$(var namespace)" output="screen" unless="$(var player_is_ros2)"/>
+
+  <!-- A bag's topics are absolute, so `ros2 bag play` must be told of each one that moves into the namespace. -->
+  <group if="$(var player_is_ros2)">
+    <push-ros-namespace namespace="$(var namespace)"/>
+    <let name="raw" value="$(eval '\'/\' + \'$(var image)\'.lstrip(\'/\')')"/>
+    <let name="info" value="$(eval '\'$(var image)\'[:\'$(var image)\'.rfind(\'/\') + 1] * (\'$(var camera_info)\' == \'camera_info\') + \'$(var camera_info)\'')"/>
+    <let name="recorded_info" value="$(eval '\'/\' + \'$(var info)\'.lstrip(\'/\')')"/>
+    <executable cmd="ros2 bag play $(var bag) --rate $(var rate) --delay 3 --clock --remap __ns:=$(var ros_namespace)
+        /tf:=tf /tf_static:=tf_static /odom:=odom /initialpose:=initialpose
+        $(var raw):=$(var image) $(var raw)/compressed:=$(var image)/compressed $(var recorded_info):=$(var info)" output="screen"/>
+  </group>
 </launch>

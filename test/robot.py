@@ -42,7 +42,7 @@ def cut_at_images(records, *counts):
 
 
 class Robot:
-    def __init__(self, session, namespace="", **parameters):
+    def __init__(self, session, namespace="", composed=False, **parameters):
         self.session, self._prefix = session, f"/{namespace}/" if namespace else "/"
         self._remaps = {"__ns": f"/{namespace}", "/tf": "tf", "/tf_static": "tf_static"}
         self._parameters = {"use_sim_time": True, **parameters}
@@ -51,7 +51,7 @@ class Robot:
         self.luminaires = self.listen("luminaires", CLOUD)
         self._tf = self.listen("tf", messages.TRANSFORMS)
         self._diagnostics = session.listen("/diagnostics", DIAGNOSTICS)
-        self.nodes = session.start_stages(self._remaps, **self._parameters)
+        self.nodes = session.start_stages(self._remaps, composed, **self._parameters)
 
     def listen(self, topic, kind):
         return self.session.listen(self._prefix + topic, kind)

@@ -89,32 +89,33 @@ class Session(ExitStack):
         return self
 
     def run(self, *command: object) -> Process:
-        """Start a program of this environment."""
-        program = Path(sys.executable).parent / str(command[0])
+        """Start one of our executables, or another program of this environment."""
+        name, *words = map(str, command)
+        program = [str(Path(sys.executable).parent / name)]
+        if name in (*STAGES, "composed", "simulator"):
+            program = [sys.executable, "-m", "vp4l_ros.nodes", name]
         log = self.folder / f"{len(self.processes)}.log"
-        self.processes.append(
-            Process([str(program), *map(str, command[1:])], self.environment, log)
-        )
+        self.processes.append(Process([*program, *words], self.environment, log))
         return self.processes[-1]
 
     def start_node(
         self, name: str, remaps: dict[str, str] | None = None, **parameters: object
     ) -> Process:
-        remaps = {
-            "image": "camera/image_raw",
-            "camera_info": "camera/camera_info",
-            **(remaps or {}),
-        }
+        remaps = {"image": "camera/image_raw", **(remaps or {})}
         words = [word for item in remaps.items() for word in ("-r", ":=".join(item))]
         for key, value in parameters.items():
             words += ["-p", f"{key}:={str(value).lower() if isinstance(value, bool) else value}"]
         return self.run(name, "--ros-args", *words)
 
     def start_stages(
-        self, remaps: dict[str, str] | None = None, **parameters: object
+        self, remaps: dict[str, str] | None = None, composed: bool = False, **parameters: object
     ) -> dict[str, Process]:
-        stages = {name: self.start_node(name, remaps, **parameters) for name in STAGES}
-        self.wait_until(lambda: all(": active" in each.output for each in stages.values()))
+        """Each node's process, once all three are active."""
+        shared = self.start_node("composed", remaps, **parameters) if composed else None
+        stages = {name: shared or self.start_node(name, remaps, **parameters) for name in STAGES}
+        self.wait_until(
+            lambda: all(f"{name}]: active" in each.output for name, each in stages.items())
+        )
         return stages
 
     def listen(self, topic: str, kind: str, qos: Any = 1000) -> list[Any]:

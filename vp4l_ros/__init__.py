@@ -1,25 +1,31 @@
-"""A camera's pose from rectangular ceiling luminaires.
+"""A camera's pose from the luminaires on the ceiling.
 
 The names listed here are the public Python interface. The modules beneath are internal.
 """
 
-from vp4l_ros.errors import InputError
-from vp4l_ros.formats.calibration import load_camera
-from vp4l_ros.formats.maps import load_map
-from vp4l_ros.geometry.camera import Camera
-from vp4l_ros.geometry.pose import Pose
-from vp4l_ros.pipeline import locate
-from vp4l_ros.solvers.corners import solve_corners
-from vp4l_ros.solvers.result import Evidence, Solution
+import importlib
+from typing import Any
 
-__all__ = [
-    "Camera",
-    "Evidence",
-    "InputError",
-    "Pose",
-    "Solution",
-    "load_camera",
-    "load_map",
-    "locate",
-    "solve_corners",
-]
+_MODULES = {
+    "Camera": "geometry.camera",
+    "Evidence": "solvers.result",
+    "InputError": "errors",
+    "Pose": "geometry.pose",
+    "Solution": "solvers.result",
+    "load_camera": "formats.calibration",
+    "load_map": "formats.maps",
+    "locate": "pipeline",
+    "solve_corners": "solvers.corners",
+}
+__all__ = list(_MODULES)
+
+
+def __getattr__(name: str) -> Any:
+    """Imported on first use, so that a program can handle Ctrl-C before NumPy and SciPy load."""
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

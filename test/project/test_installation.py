@@ -17,10 +17,10 @@ COLCON, ROS2 = (shutil.which(name, path=PATH) for name in ("colcon", "ros2"))
 
 @pytest.fixture(scope="module")
 def installed(tmp_path_factory):
-    """The package's prefix, as colcon builds it."""
+    """The package's prefix, as `colcon build --symlink-install` builds it."""
     workspace = tmp_path_factory.mktemp("workspace")
     shutil.copytree(ROOT, workspace / "src/vp4l_ros", ignore=shutil.ignore_patterns(".*", "out"))
-    subprocess.run([COLCON, "build"], cwd=workspace, check=True)
+    subprocess.run([COLCON, "build", "--symlink-install"], cwd=workspace, check=True)
     return workspace / "install/vp4l_ros"
 
 
@@ -30,6 +30,7 @@ def test_colcon_installs_all_that_the_launch_files_name(installed):
     files = sorted(share.glob("launch/*.xml"))
     assert [each.name for each in files] == sorted(each.name for each in ROOT.glob("launch/*"))
     arguments = {each.get("name") for each in ElementTree.parse(files[0]).iter("arg")}
+    arguments.add("ros_namespace")  # push-ros-namespace sets it.
     for file in files:
         tree, text = ElementTree.parse(file), file.read_text()
         declared = {each.get("name") for each in tree.iter() if each.tag in ("arg", "let")}
@@ -39,7 +40,7 @@ def test_colcon_installs_all_that_the_launch_files_name(installed):
         for node in tree.iterfind(".//node[@pkg='vp4l_ros']"):
             assert os.access(installed / "lib/vp4l_ros" / node.get("exec"), os.X_OK)
             named = {each.get("name") for each in node.iterfind("param[@name]")}
-            assert named <= set(PARAMETERS[node.get("exec")])
+            assert named <= set(PARAMETERS[node.get("exec").replace("composed", "solver")])
     assert os.access(installed / "lib/vp4l_ros/vp4l", os.X_OK)
 
 
@@ -52,22 +53,62 @@ def test_setup_names_a_missing_tool_with_the_command_that_installs_it(tmp_path):
     assert "CMake is missing. Install it with: sudo apt-get install cmake" in result.stderr
 
 
+def without(modules, *command):
+    """Runs a module of this Python as if rosdep had installed everything but these."""
+    code = f"import runpy, sys; sys.modules.update(dict.fromkeys({modules})); del sys.argv[0]; "
+    code += "runpy.run_module(sys.argv[0], run_name='__main__')"
+    environment = {name: value for name, value in os.environ.items() if name != "CI"}
+    return subprocess.run(
+        [sys.executable, "-c", code, *command],
+        cwd=ROOT,
+        env=environment,
+        capture_output=True,
+        text=True,
+    )
+
+
+def test_a_command_that_lacks_its_libraries_gives_a_route_that_spares_the_system():
+    result = without(["rosbags"], "vp4l_ros", "replay", "drive")
+    assert result.returncode == 1
+    assert "python3 -m venv ~/vp4l_env && ~/vp4l_env/bin/pip install" in result.stderr
+
+
+def test_without_the_offline_libraries_the_tests_are_skipped_and_not_broken():
+    tests = ["test/messages", "test/evaluation/test_evaluate.py"]
+    result = without(["rosbags", "matplotlib", "tqdm"], "pytest", "-q", "-rs", *tests)
+    assert result.returncode == 0, result.stdout
+    assert "needs rosbags, which rosdep lacks" in result.stdout
+
+
+def test_the_bags_that_we_write_have_their_player_declared():
+    declared = {each.text for each in ElementTree.parse(ROOT / "package.xml").iter("exec_depend")}
+    assert {"ros2bag", "rosbag2_storage_mcap"} <= declared
+
+
 @pytest.mark.skipif(not ROS2, reason="ros2 is not installed")
 @pytest.mark.parametrize("name", ["simulation", "replay"])
-def test_ros2_launch_gives_poses_and_tf(session, installed, simulated, name):
-    modules = next(installed.glob("lib/python*/site-packages"))
+def test_ros2_launch_gives_poses_and_tf(session, installed, simulated, tmp_path, name):
+    modules = installed.parents[1] / "build/vp4l_ros"
     for key, path in (("AMENT_PREFIX_PATH", installed), ("PYTHONPATH", modules)):
         session.environment[key] = os.pathsep.join([str(path), os.environ.get(key, sys.prefix)])
-    poses, tf = session.listen("pose", messages.POSE), session.listen("/tf", messages.TRANSFORMS)
-    words = [f"bag:={simulated}", f"map:={simulated}/map.yaml", "player:=vp4l"] * (name == "replay")
+    poses, tf = (
+        session.listen("one/pose", messages.POSE),
+        session.listen("one/tf", messages.TRANSFORMS),
+    )
+    robot = tmp_path / "robot.yaml"
+    robot.write_text("/**/solver: {ros__parameters: {global_frame_id: site}}")
+    words = ["namespace:=one", f"robot_params_file:={robot}"]
+    if name == "replay":
+        words += [f"bag:={simulated}", f"map:={simulated}/map.yaml", "player:=vp4l"]
+        words += ["use_composition:=true"]
     launch = session.run(
         ROS2, "launch", "--noninteractive", "vp4l_ros", f"{name}.launch.xml", *words
     )
     session.wait_until(
         lambda: (
             not launch.running
-            or (poses and any(t.header.frame_id == "map" for each in tf for t in each.transforms))
+            or (poses and any(t.header.frame_id == "site" for each in tf for t in each.transforms))
         )
     )
     assert launch.running, launch.output
-    assert poses[0].header.frame_id == "map"
+    assert poses[0].header.frame_id == "site"

@@ -15,7 +15,7 @@ from vp4l_ros.errors import InputError
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("bag", type=Path)
+    add("bag", type=lambda text: Path(text).expanduser())  # The launch file leaves `~` as it is.
     add("--rate", type=number(0.01, 100), default=1.0, help="times real speed (%(default)s)")
     add("--loop", action="store_true", help="start again at the end")
     add("--clock", action="store_true", help="publish /clock, for nodes with use_sim_time")

@@ -76,7 +76,7 @@ def draw_path(axes: Axes, comparison: Comparison, luminaire_map: LuminaireMap | 
     draw_luminaires(axes, luminaire_map.within(truth.mean(0), reach) if luminaire_map else [])
     axes.plot(*truth[:, :2].T, color="#bbb", linewidth=4, label="truth", zorder=2)
     axes.plot(*comparison.positions[::step, :2].T, ".", markersize=2, label="estimate", zorder=3)
-    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False, markerscale=4)
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncol=2, frameon=False, markerscale=4)
 
 
 def draw_position_error(axes: Axes, comparison: Comparison) -> None:

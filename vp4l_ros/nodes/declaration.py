@@ -10,12 +10,14 @@ from rclpy.node import Node
 from vp4l_ros.errors import InputError
 from vp4l_ros.formats.parameters import PARAMETERS, Parameter
 
-_ALWAYS_WELCOME = {name for specs in PARAMETERS.values() for name in specs} | {"use_sim_time"}
+_ALWAYS_WELCOME = {name for specs in PARAMETERS.values() for name in specs}
+_ALWAYS_WELCOME |= {"use_sim_time", "start_type_description_service"}  # Every ROS node has them.
 _AMCL_ONLY = "alpha5"
 
 
 def declare_parameters(node: Node, specs: dict[str, Parameter]) -> None:
-    given = node._parameter_overrides  # rclpy has no public view of what was not declared.
+    """The node has declared all that it was given, with no descriptions."""
+    given = node.get_parameters_by_prefix("")
     for name in given.keys() - _ALWAYS_WELCOME:
         _check_unknown(node, name, specs)
     for name, spec in specs.items():
@@ -26,6 +28,7 @@ def declare_parameters(node: Node, specs: dict[str, Parameter]) -> None:
             descriptor.floating_point_range = [FloatingPointRange(from_value=low, to_value=high)]
         if name in given:
             spec.checked(name, given[name].value)
+            node.undeclare_parameter(name)
         node.declare_parameter(name, spec.default, descriptor)
 
 

@@ -4,21 +4,17 @@ from __future__ import annotations
 
 from collections import Counter
 
-from sensor_msgs.msg import PointCloud2
-
-from vp4l_ros import messages
-from vp4l_ros.luminaires.observations import Identity
+from vp4l_ros.luminaires.observations import Identity, RowProfile
 from vp4l_ros.luminaires.reading_problem import Problem
-from vp4l_ros.messages import tables
-from vp4l_ros.nodes.process import run
-from vp4l_ros.nodes.stage import ERROR, OK, TABLE_DEPTH, WARN, Stage, Status
+from vp4l_ros.nodes.stage import ERROR, OK, WARN, Stage, Status
+from vp4l_ros.nodes.table_topics import TablePublisher, listen_to_table
 from vp4l_ros.vlc.decoder import Decoder
 
 
 class DecoderNode(Stage):
     def __init__(self) -> None:
         super().__init__("decoder")
-        self._luminaires = self.create_publisher(PointCloud2, "luminaires", TABLE_DEPTH)
+        self._luminaires = TablePublisher(self, "luminaires")
 
     def configure(self) -> None:
         self._map, self._frame_id = self.load_site()
@@ -27,7 +23,7 @@ class DecoderNode(Stage):
     def start(self) -> None:
         self._decoder = Decoder(self._map, self.settings["row_time"])
         self._identities: list[Identity] = []
-        self.listen(PointCloud2, "profiles", self._on_profiles, TABLE_DEPTH)
+        listen_to_table(self, "profiles", self._on_profiles)
 
     def status(self) -> Status:
         if self.health.idle:
@@ -48,14 +44,7 @@ class DecoderNode(Stage):
             WARN if expected and problem != Problem.READING else OK, problem.advice, values
         )
 
-    def _on_profiles(self, cloud: PointCloud2) -> None:
-        stamp_ns = messages.stamp_of(cloud)
-        self._identities = self._decoder.decode(stamp_ns, tables.read_profiles(cloud))
-        self.send(
-            self._luminaires, tables.luminaires_cloud(stamp_ns, self._frame_id, self._identities)
-        )
+    def _on_profiles(self, stamp_ns: int, _frame_id: str, profiles: list[RowProfile]) -> None:
+        self._identities = self._decoder.decode(stamp_ns, profiles)
+        self._luminaires.publish(stamp_ns, self._frame_id, self._identities)
         self.health.count_frame(stamp_ns, self.now_ns())
-
-
-def main() -> int:
-    return run(DecoderNode)

@@ -5,108 +5,105 @@ from __future__ import annotations
 import statistics
 import time
 from collections import deque
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from rclpy.qos import QoSProfile, ReliabilityPolicy
-from rclpy.qos_overriding_options import QoSOverridingOptions, QoSPolicyKind
-from sensor_msgs.msg import CameraInfo, CompressedImage, Image, PointCloud2
+from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 
 from vp4l_ros import messages
 from vp4l_ros.detection.debug_image import draw_detection
 from vp4l_ros.detection.detector import Detection, Detector
 from vp4l_ros.errors import InputError
+from vp4l_ros.formats.bit_depth import BitDepth
 from vp4l_ros.formats.calibration import load_camera
 from vp4l_ros.luminaires.observations import Identity
-from vp4l_ros.messages import tables
-from vp4l_ros.messages.cameras import CameraWatcher, names_rectified_images
-from vp4l_ros.messages.images import UnknownEncodingError, grey_from_message
-from vp4l_ros.nodes.process import run
-from vp4l_ros.nodes.stage import ERROR, OK, TABLE_DEPTH, WARN, Stage, Status
+from vp4l_ros.messages.cameras import CameraWatcher, camera_namespace, names_rectified_images
+from vp4l_ros.nodes.bridge import grey_of, image_message
+from vp4l_ros.nodes.camera_subscription import CameraSubscription
+from vp4l_ros.nodes.stage import ERROR, OK, WARN, Stage, Status
+from vp4l_ros.nodes.table_topics import TablePublisher, listen_to_table
 
-_OVERRIDABLE = QoSOverridingOptions(
-    [QoSPolicyKind.RELIABILITY, QoSPolicyKind.DURABILITY, QoSPolicyKind.DEPTH]
-)
 _RAW_SILENCE_SECONDS = 2.0
-
-
-def _newest_only() -> QoSProfile:
-    """Best effort matches any camera, and a depth of one never lets a backlog build."""
-    return QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+_REVIEW_SECONDS = 0.5
 
 
 class DetectorNode(Stage):
     def __init__(self) -> None:
         super().__init__("detector")
-        self._corners = self.create_publisher(PointCloud2, "corners", TABLE_DEPTH)
-        self._profiles = self.create_publisher(PointCloud2, "profiles", TABLE_DEPTH)
+        self._corners = TablePublisher(self, "corners")
+        self._profiles = TablePublisher(self, "profiles")
         self._debug_image = self.create_publisher(Image, "debug_image", 1)
         self._image_topic = self.resolve_topic_name("image")
 
     def configure(self) -> None:
-        choice, path = self.settings["rectification"], self.settings["calibration"]
+        choice, path = self.settings["rectification"], self.path_setting("calibration")
         rectified = (
             names_rectified_images(self._image_topic) if choice == "auto" else choice == "rectified"
         )
         self._cameras = CameraWatcher(rectified, load_camera(path, rectified) if path else None)
 
     def start(self) -> None:
-        self._detector, self._detection = Detector(), Detection()
+        self._detector, self._detection, self._depth = Detector(), Detection(), BitDepth()
         self._identities: list[Identity] = []
         self._stamps: deque[int] = deque(maxlen=30)
         self._skipped, self._last_raw = 0, -_RAW_SILENCE_SECONDS
-        self._compressed = self._labels = None
-        # First, since the executor serves messages that arrive together in this order.
-        if not self.settings["calibration"]:
-            self._subscribe(CameraInfo, "camera_info", self._cameras.update)
-        if self.settings["image_transport"] != "compressed":
-            self._subscribe(Image, "image", self._on_raw)
+        self._subscriptions_by_topic: dict[str, CameraSubscription] = {}
+        self._has_labels = False
         self._review_subscriptions()
-        self.repeat(0.5, self._review_subscriptions, steady=True)
+        self.repeat(_REVIEW_SECONDS, self._review_subscriptions, steady=True)
 
     def status(self) -> Status:
-        sightings = self._detection.sightings
+        sightings, topic = self._detection.sightings, self._image_topic
         values = {"lights": str(len(sightings)), "skipped": str(self._skipped)}
         if self.health.idle:
-            if self.count_publishers(self._image_topic) + self.count_publishers(
-                self._image_topic + "/compressed"
-            ):
-                return Status(
-                    ERROR,
-                    f"no image arrives on {self._image_topic}: is DDS set up for large messages?",
-                    values,
-                )
-            return Status(ERROR, f"nothing publishes {self._image_topic}", values)
-        if sightings:
-            return Status(OK, "lights in view", values)
-        reasons = sorted({rejection.reason for rejection in self._detection.rejections})
-        return Status(
-            WARN,
-            "no rectangular light in view" + f" (rejected: {', '.join(reasons)})" * bool(reasons),
-            values,
-        )
+            if self.count_publishers(topic) + self.count_publishers(f"{topic}/compressed"):
+                cause = f"no image arrives on {topic}: is DDS set up for large messages?"
+                return Status(ERROR, cause, values)
+            return Status(ERROR, f"nothing publishes {topic}", values)
+        problems = list(self._cameras.warnings)
+        if not sightings:
+            reasons = ", ".join(sorted({each.reason for each in self._detection.rejections}))
+            problems.append("no light in view" + f" (rejected: {reasons})" * bool(reasons))
+        return Status(WARN if problems else OK, "; ".join(problems) or "lights in view", values)
 
-    def _subscribe(self, kind: type, topic: str, callback: Any) -> Any:
-        return self.listen(
-            kind, topic, callback, _newest_only(), qos_overriding_options=_OVERRIDABLE
-        )
+    def _camera_info_topic(self) -> str:
+        """The one that it is remapped to, or else the image's sibling, as in image_transport."""
+        named = self.resolve_topic_name("camera_info")
+        if named != self.resolve_topic_name("camera_info", only_expand=True):
+            return str(named)
+        sibling = f"{camera_namespace(self._image_topic)}camera_info"
+        only_named = self.count_publishers(named) and not self.count_publishers(sibling)
+        return named if only_named else sibling
+
+    def _wanted_topics(self) -> dict[str, tuple[type, Callable[[Any], None]]]:
+        """camera_info is first, since messages that arrive together are served in this order."""
+        wanted: dict[str, tuple[type, Callable[[Any], None]]] = {}
+        transport = self.settings["image_transport"]
+        if not self.settings["calibration"]:
+            wanted[self._camera_info_topic()] = CameraInfo, self._cameras.update
+        if transport != "compressed":
+            wanted[self._image_topic] = Image, self._on_raw
+        # Listening has a price: a camera compresses only while someone is subscribed.
+        if transport != "raw" and time.monotonic() - self._last_raw >= _RAW_SILENCE_SECONDS:
+            wanted[f"{self._image_topic}/compressed"] = CompressedImage, self._on_image
+        return wanted
 
     def _review_subscriptions(self) -> None:
-        """Listening has a price: a camera compresses only while someone is subscribed."""
-        raw_arrives = time.monotonic() - self._last_raw < _RAW_SILENCE_SECONDS
-        if self._compressed and raw_arrives:
-            self.destroy_subscription(self._compressed)
-            self._compressed = None
-        elif not (self._compressed or raw_arrives or self.settings["image_transport"] == "raw"):
-            self._compressed = self._subscribe(
-                CompressedImage, self._image_topic + "/compressed", self._on_image
-            )
-        if not self._labels and self._debug_image.get_subscription_count():
-            self._labels = self.listen(PointCloud2, "luminaires", self._on_luminaires, 1)
+        wanted, current = self._wanted_topics(), self._subscriptions_by_topic
+        for topic in current.keys() - wanted.keys():
+            current.pop(topic).close()
+        for topic, (kind, callback) in wanted.items():
+            if topic in current:
+                current[topic].review()
+            else:
+                current[topic] = CameraSubscription(self, kind, topic, callback)
+        if not self._has_labels and self._debug_image.get_subscription_count():
+            self._has_labels = True
+            listen_to_table(self, "luminaires", self._on_luminaires)
 
-    def _on_luminaires(self, cloud: PointCloud2) -> None:
-        if self._debug_image.get_subscription_count():
-            self._identities = tables.read_luminaires(cloud)
+    def _on_luminaires(self, _stamp_ns: int, _frame_id: str, identities: list[Identity]) -> None:
+        self._identities = identities
 
     def _on_raw(self, message: Image) -> None:
         self._last_raw = time.monotonic()
@@ -117,18 +114,22 @@ class DetectorNode(Stage):
         if not stamp_ns:
             self.warn("images have no stamp; using the time of arrival")
             stamp_ns = self.now_ns()
-        if stamp_ns in list(self._stamps)[-3:]:  # The same image by the other transport.
+        if stamp_ns in list(self._stamps)[-3:]:  # The same image by another subscription.
             return
-        image, frame_id = _grey(message), self._cameras.frame_of(message)
+        if self._cameras.awaits_info:
+            raise InputError(f"no camera_info has arrived on {self._camera_info_topic()}")
+        image, frame_id = grey_of(message, self._depth), self._cameras.frame_of(message)
         camera = self._cameras.camera_for(image)
         detection = self._detection = self._detector.detect(stamp_ns, image, camera)
-        self.send(self._profiles, tables.profiles_cloud(stamp_ns, frame_id, detection.profiles))
-        self.send(self._corners, tables.corners_cloud(stamp_ns, frame_id, detection.sightings))
+        self._profiles.publish(stamp_ns, frame_id, detection.profiles)
+        self._corners.publish(stamp_ns, frame_id, detection.sightings)
         self.health.count_frame(stamp_ns, self.now_ns())
         self._count_skipped(stamp_ns)
+        for warning in self._cameras.warnings:
+            self.warn(warning)
         if self._debug_image.get_subscription_count():
             picture = draw_detection(image, camera, detection, self._identities)
-            self.send(self._debug_image, messages.image(stamp_ns, frame_id, picture))
+            self._debug_image.publish(image_message(stamp_ns, frame_id, picture))
 
     def _count_skipped(self, stamp_ns: int) -> None:
         """Frames that never arrived show as gaps in the stamps."""
@@ -139,20 +140,3 @@ class DetectorNode(Stage):
             gap = round((stamp_ns - self._stamps[-1]) / interval) - 1
             self._skipped += gap if 0 < gap < 30 else 0
         self._stamps.append(stamp_ns)
-
-
-def _grey(message: Image | CompressedImage) -> np.ndarray:
-    try:
-        return grey_from_message(message)
-    except UnknownEncodingError as unknown:
-        try:
-            # Only now: it fails to import under some NumPy releases.
-            from cv_bridge import CvBridge
-
-            return np.asarray(CvBridge().imgmsg_to_cv2(message, "mono8"))
-        except Exception as error:
-            raise InputError(f"{unknown}, and cv_bridge cannot help ({error})") from None
-
-
-def main() -> int:
-    return run(DetectorNode)

@@ -52,7 +52,9 @@ class Player:
                 )
             elif not (clock and name == "/clock"):
                 qos = latched(_DEPTH) if messages.is_static_tf(name) else _DEPTH
-                self._publishers[name] = node.create_publisher(kind, name.lstrip("/"), qos)
+                # A topic that was recorded in the namespace is not put into it twice.
+                topic = f"/{name.lstrip('/')}".removeprefix(f"{node.get_namespace()}/").lstrip("/")
+                self._publishers[name] = node.create_publisher(kind, topic, qos)
         if not self._publishers:
             refuse(bag, "has nothing that can be published here")
 

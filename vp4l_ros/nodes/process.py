@@ -1,55 +1,69 @@
-"""A node as a process, from start-up to a clean exit."""
+"""One or more nodes as a process, from start-up to a clean exit."""
 
 from __future__ import annotations
 
 import logging
-import signal
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
+from pathlib import Path
 
 import cv2
 import rclpy
 from rclpy.exceptions import ParameterException
 from rclpy.executors import ExternalShutdownException, SingleThreadedExecutor
-from rclpy.lifecycle import TransitionCallbackReturn
 from rclpy.signals import SignalHandlerOptions
 
 from vp4l_ros.errors import InputError
 from vp4l_ros.nodes.stage import Stage
 
+_PARAMETER_FILE = "--parameters="
 
-def run(make_node: Callable[[], Stage]) -> int:
-    """Spin a node until SIGINT or SIGTERM. Returns the exit status."""
-    cv2.setNumThreads(1)  # The three nodes already share the cores.
-    stop: list[int] = []
 
-    def on_signal(number: int, _frame: object) -> None:
-        stop.append(number)
-        signal.signal(number, signal.SIG_IGN)  # A second one would cut the cleaning up short.
-
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, on_signal)
+def run(*node_classes: Callable[[], Stage], signals: Sequence[int] = ()) -> int:
+    """Spin the nodes until `signals` holds one. Returns the exit status."""
+    cv2.setNumThreads(1)  # The rest of the robot needs the other cores.
     with ExitStack() as stack:
+        nodes = []
         try:
-            rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+            arguments = _with_parameter_files(sys.argv)
+            rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
             stack.callback(rclpy.try_shutdown)
-            node = make_node()
+            for make_node in node_classes:
+                nodes.append(make_node())
+                stack.callback(nodes[-1].destroy_node)
         except (InputError, ParameterException, RuntimeError) as error:
             print(f"error: {error}", file=sys.stderr)
             return 1
-        stack.callback(node.destroy_node)
-        logging.basicConfig(format=f"[WARN] [{node.get_name()}]: %(message)s")
-        if node.get_parameter("autostart").value:
-            for transition in (node.trigger_configure, node.trigger_activate):
-                if transition() != TransitionCallbackReturn.SUCCESS:
-                    return 1
-        executor = SingleThreadedExecutor()
-        executor.add_node(node)
-        with suppress(ExternalShutdownException):
-            while not stop:
-                try:
-                    executor.spin_once(timeout_sec=0.2)
-                except (RuntimeError, ValueError) as error:  # A message that rclpy cannot unpack.
-                    node.warn(f"a message or request was refused: {error}")
+        names = ", ".join(node.get_name() for node in nodes)
+        logging.basicConfig(format=f"[WARN] [{names}]: %(message)s")
+        if not all(node.autostart() for node in nodes):
+            return 1
+        _spin(nodes, signals)
     return 0
+
+
+def _with_parameter_files(arguments: list[str]) -> list[str]:
+    """The launch files pass theirs as --parameters=FILE, later ones winning over all else.
+
+    launch_ros itself only warns of a file that is missing, and does not expand `~`.
+    """
+    others = [word for word in arguments if not word.startswith(_PARAMETER_FILE)]
+    names = [word.removeprefix(_PARAMETER_FILE) for word in arguments if word not in others]
+    for path in (Path(name).expanduser() for name in names if name):
+        if not path.is_file():
+            raise InputError(f"{path}: there is no such parameter file")
+        others += ["--ros-args", "--params-file", str(path)]
+    return others
+
+
+def _spin(nodes: list[Stage], signals: Sequence[int]) -> None:
+    executor = SingleThreadedExecutor()
+    for node in nodes:
+        executor.add_node(node)
+    with suppress(ExternalShutdownException):
+        while not signals:
+            try:
+                executor.spin_once(timeout_sec=0.2)
+            except (RuntimeError, ValueError) as error:  # A message that rclpy cannot unpack.
+                nodes[0].warn(f"a message or request was refused: {error}")

@@ -6,7 +6,6 @@ from typing import Any
 
 from vp4l_ros import messages
 from vp4l_ros.nodes.conversion import message_class
-from vp4l_ros.nodes.process import run
 from vp4l_ros.nodes.stage import OK, Stage, Status, latched
 from vp4l_ros.simulation.drive import Drive, DriveSettings
 from vp4l_ros.simulation.drive_messages import drive_messages
@@ -49,7 +48,3 @@ class SimulatorNode(Stage):
             if kind == messages.IMAGE:
                 self.health.count_frame(stamp_ns, now_ns)
                 return  # On a slow machine, let the node's other work in between frames.
-
-
-def main() -> int:
-    return run(SimulatorNode)

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import time
+import traceback
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
@@ -19,6 +21,7 @@ from vp4l_ros.formats.maps import load_map
 from vp4l_ros.formats.parameters import PARAMETERS
 from vp4l_ros.luminaires.luminaire_map import LuminaireMap
 from vp4l_ros.messages import Fields, header
+from vp4l_ros.nodes.bond import keep_bond
 from vp4l_ros.nodes.conversion import filled
 from vp4l_ros.nodes.declaration import declare_parameters
 from vp4l_ros.nodes.health import Health
@@ -43,11 +46,13 @@ class Stage(LifecycleNode):
     """Subclasses load files in `configure`, connect in `start`, and describe their `status`."""
 
     def __init__(self, name: str) -> None:
-        super().__init__(name)
+        # So that declare_parameters can see what was given, misspelt names included.
+        super().__init__(name, automatically_declare_parameters_from_overrides=True)
         self.health = Health()
         self.settings: dict[str, Any] = {}  # The parameters' values, while configured.
         self.while_active = ExitStack()
-        self._specs, self._active = PARAMETERS[name], False
+        self.is_active = self._is_managed = False
+        self._specs = PARAMETERS[name]
         self._logged: dict[str, float] = {}
         declare_parameters(self, self._specs)
         self.add_on_set_parameters_callback(self._on_set_parameters)
@@ -55,7 +60,7 @@ class Stage(LifecycleNode):
         # On the steady clock, so that it also speaks when simulated time stands still.
         self._steady = Clock(clock_type=ClockType.STEADY_TIME)
         self.create_timer(
-            1.0, lambda: self._guarded("diagnostics", self._publish_diagnostics), clock=self._steady
+            1.0, lambda: self.guarded("diagnostics", self._publish_diagnostics), clock=self._steady
         )
 
     def configure(self) -> None:
@@ -67,6 +72,15 @@ class Stage(LifecycleNode):
     def status(self) -> Status:
         raise NotImplementedError
 
+    def autostart(self) -> bool:
+        """False if the node should have started itself, and could not."""
+        started = not self.get_parameter("autostart").value or all(
+            transition() == TransitionCallbackReturn.SUCCESS
+            for transition in (self.trigger_configure, self.trigger_activate)
+        )
+        self._is_managed = True  # Any later transition is a lifecycle manager's.
+        return started
+
     def on_configure(self, _state: Any) -> TransitionCallbackReturn:
         self.settings = {
             name: spec.checked(name, self.get_parameter(name).value)
@@ -74,25 +88,27 @@ class Stage(LifecycleNode):
         }
         try:
             self.configure()
-        except InputError as error:
+        except Exception as error:  # The lifecycle machinery would swallow it without a word.
             self.settings = {}
-            self.get_logger().error(str(error))
+            self.get_logger().error(_described(error))
             return TransitionCallbackReturn.FAILURE
         return TransitionCallbackReturn.SUCCESS
 
     def on_activate(self, _state: Any) -> TransitionCallbackReturn:
         try:
             self.start()
-        except Exception as error:  # The lifecycle machinery would swallow it without a word.
+            if self._is_managed:
+                keep_bond(self, self.get_name())
+        except Exception as error:
             self.while_active.close()
-            self.get_logger().error(f"cannot activate: {error}")
+            self.get_logger().error(f"cannot activate: {_described(error)}")
             return TransitionCallbackReturn.FAILURE
-        self._active = True
+        self.is_active = True
         self.get_logger().info("active")
         return TransitionCallbackReturn.SUCCESS
 
     def on_deactivate(self, _state: Any) -> TransitionCallbackReturn:
-        self._active = False
+        self.is_active = False
         self.while_active.close()
         return TransitionCallbackReturn.SUCCESS
 
@@ -102,9 +118,14 @@ class Stage(LifecycleNode):
 
     on_shutdown = on_cleanup
 
+    def path_setting(self, name: str) -> Path | None:
+        """No shell has expanded the `~` of a launch argument or a parameter file."""
+        return Path(self.settings[name]).expanduser() if self.settings[name] else None
+
     def load_site(self) -> tuple[LuminaireMap, str]:
         """The map, and the name of its frame."""
-        luminaire_map = load_map(self.settings["map"]) if self.settings["map"] else LuminaireMap()
+        path = self.path_setting("map")
+        luminaire_map = load_map(path) if path else LuminaireMap()
         return luminaire_map, self.settings["global_frame_id"].lstrip("/") or luminaire_map.frame_id
 
     def listen(
@@ -112,7 +133,7 @@ class Stage(LifecycleNode):
     ) -> Any:
         source = self.resolve_topic_name(topic)
         subscription = self.create_subscription(
-            kind, topic, lambda message: self._guarded(source, callback, message), qos, **options
+            kind, topic, lambda message: self.guarded(source, callback, message), qos, **options
         )
         self.while_active.callback(self.destroy_subscription, subscription)
         return subscription
@@ -120,7 +141,7 @@ class Stage(LifecycleNode):
     def repeat(self, seconds: float, callback: Callable[[], None], steady: bool = False) -> None:
         timer = self.create_timer(
             seconds,
-            lambda: self._guarded("timer", callback),
+            lambda: self.guarded("timer", callback),
             clock=self._steady if steady else None,
         )
         self.while_active.callback(self.destroy_timer, timer)
@@ -141,13 +162,14 @@ class Stage(LifecycleNode):
             self._logged[text] = now
             self.get_logger().warning(text)
 
-    def _guarded(self, source: str, callback: Callable[..., None], *arguments: Any) -> None:
+    def guarded(self, source: str, callback: Callable[..., None], *arguments: Any) -> None:
+        """A node outlives any message, and any bug."""
         try:
             callback(*arguments)
         except Exception as error:
             cause = error if isinstance(error, InputError) else repr(error)
             self.health.count_fault(f"{source}: {cause}")
-            self.warn(self.health.fault)
+            self.warn(f"{source}: {_described(error)}")
 
     def _on_set_parameters(self, parameters: list[Any]) -> SetParametersResult:
         try:
@@ -162,10 +184,10 @@ class Stage(LifecycleNode):
         return SetParametersResult(successful=True)
 
     def _publish_diagnostics(self) -> None:
-        status = self.status() if self._active else Status(WARN, "not active")
-        if self._active and self.health.fault:
+        status = self.status() if self.is_active else Status(WARN, "not active")
+        if self.is_active and self.health.fault:
             status = Status(ERROR if self.health.idle else WARN, self.health.fault, status.values)
-        elif self._active and self.health.clock_skew:
+        elif self.is_active and self.health.clock_skew:
             self.warn(self.health.clock_skew)
             status = Status(WARN, f"{status.message}; {self.health.clock_skew}", status.values)
         values = {**status.values, **self.health.values()}
@@ -177,3 +199,10 @@ class Stage(LifecycleNode):
             "values": [{"key": key, "value": value} for key, value in values.items()],
         }
         self.send(self._diagnostics, {"header": header(self.now_ns(), ""), "status": [report]})
+
+
+def _described(error: Exception) -> str:
+    """Anything but bad input is a bug, and comes with its traceback."""
+    return (
+        str(error) if isinstance(error, InputError) else "".join(traceback.format_exception(error))
+    )

@@ -1,0 +1,65 @@
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+from robot import CLOUD, Robot, cut_at_images, records_of
+
+from vp4l_ros.evaluation.metrics import compare
+from vp4l_ros.formats.trajectories import load_tum
+
+CONFIG = Path(__file__).parents[2] / "config"
+
+
+def handles_sigterm(process):
+    status = Path(f"/proc/{process.popen.pid}/status").read_text()
+    return int(re.search(r"SigCgt:\s*(\w+)", status)[1], 16) >> 14 & 1
+
+
+def test_ctrl_c_during_the_imports_is_a_clean_exit(session):
+    code = "import sys, vp4l_ros.nodes.main, vp4l_ros.cli.main; sys.exit('numpy' in sys.modules)"
+    subprocess.run([sys.executable, "-c", code], check=True)
+    node = session.start_node("composed")
+    session.wait_until(lambda: handles_sigterm(node))
+    assert (node.stop(), node.output) == (0, "")
+
+
+def test_a_missing_parameter_file_stops_start_up(session):
+    node = session.run("decoder", "--parameters=absent.yaml")
+    session.wait_until(lambda: not node.running)
+    assert (node.stop(), node.output) == (
+        1,
+        "error: absent.yaml: there is no such parameter file\n",
+    )
+
+
+def test_the_last_parameter_file_wins_and_a_tilde_is_expanded(session, tmp_path):
+    session.environment["HOME"] = str(tmp_path)
+    for name in ("first", "second"):
+        values = f"{{map: ~/{name}_map.yaml, start_type_description_service: true}}"
+        (tmp_path / f"{name}.yaml").write_text(f"/**/decoder: {{ros__parameters: {values}}}")
+    (tmp_path / "second_map.yaml").write_text((CONFIG / "sample_map.yaml").read_text())
+    files = [f"--parameters={name}" for name in ("~/first.yaml", "", "~/second.yaml")]
+    node = session.run("decoder", *files, "--ros-args", "-p", "map:=absent.yaml")
+    session.wait_until(lambda: ": active" in node.output or not node.running)
+    assert node.running, node.output
+    assert "WARN" not in node.output
+
+
+def test_one_process_gives_the_same_nodes_topics_and_poses(session, simulated):
+    records = cut_at_images(records_of(simulated), 20)[0]
+    robot = Robot(session, "left", composed=True, map=simulated / "map.yaml", planar=True)
+    assert len(session.processes) == 1
+    corners = robot.listen("corners", CLOUD)
+    robot.connect(records)
+    robot.feed(records)
+    robot.await_pose(records)
+    truth = load_tum(simulated / "ground_truth.tum")
+    assert compare(robot.trajectory(), truth).distances.max() < 0.01
+    assert corners[-1].header.frame_id == "camera_optical"
+    # Nobody listens to the profiles, so they are never serialized.
+    profiles = "left/profiles"
+    assert (session.node.count_publishers(profiles), session.node.count_subscribers(profiles)) == (
+        1,
+        0,
+    )

@@ -1,0 +1,31 @@
+"""The nodes' executables. Nothing heavy is imported until a signal can be handled."""
+
+from __future__ import annotations
+
+import importlib
+import signal
+from functools import partial
+
+
+def _run(*names: str) -> int:
+    signals: list[int] = []
+
+    def on_signal(number: int, _frame: object) -> None:
+        signals.append(number)
+        signal.signal(number, signal.SIG_IGN)  # A second one would cut the cleaning up short.
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, on_signal)
+    from vp4l_ros.nodes.process import run
+
+    classes = [
+        getattr(importlib.import_module(f"vp4l_ros.nodes.{name}"), f"{name.title()}Node")
+        for name in names
+    ]
+    return 0 if signals else run(*classes, signals=signals)
+
+
+detector, decoder, solver, simulator = (
+    partial(_run, name) for name in ("detector", "decoder", "solver", "simulator")
+)
+composed = partial(_run, "detector", "decoder", "solver")
