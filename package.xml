@@ -6,6 +6,10 @@
   <maintainer email="maintainers@vp4l-ros.example">vp4l_ros maintainers</maintainer>
   <license>Apache-2.0</license>
 
+  <buildtool_depend>build-essential</buildtool_depend>
+  <buildtool_depend>cython3</buildtool_depend>
+  <build_depend>python3-dev</build_depend>
+
   <exec_depend>rclpy</exec_depend>
   <exec_depend>tf2_ros</exec_depend>
   <exec_depend>tf2_ros_py</exec_depend>

@@ -1,11 +1,12 @@
+import runpy
 from pathlib import Path
 
-from setuptools import find_packages, setup
+from setuptools import Extension, find_packages, setup
+from setuptools.command.build_ext import build_ext
 
 PACKAGE = "vp4l_ros"
-SOURCE = (
-    Path(__file__).resolve().parent
-)  # `colcon build --symlink-install` runs a link to this file.
+# `colcon build --symlink-install` runs a link to this file.
+SOURCE = Path(__file__).resolve().parent
 MESSAGES = [
     "diagnostic-msgs",
     "geometry-msgs",
@@ -21,6 +22,36 @@ def shared(folder: str) -> tuple[str, list[str]]:
     return f"share/{PACKAGE}/{folder}", sorted(str(path) for path in Path(folder).glob("*.*"))
 
 
+class BuildKernels(build_ext):
+    """Compiles vp4l_ros/kernels. Where that fails, the package runs them as they are."""
+
+    def build_extension(self, extension: Extension) -> None:
+        try:
+            from Cython.Build import cythonize
+        except ImportError:
+            self.warn("Cython is missing (apt: cython3), so vp4l_ros will run several times slower")
+            return
+        translate = runpy.run_path(str(SOURCE / "tools/kernel_source.py"))["cython_source"]
+        source, text = (
+            Path(self.build_temp, "_compiled.pyx"),
+            translate(SOURCE / PACKAGE / "kernels"),
+        )
+        source.parent.mkdir(parents=True, exist_ok=True)
+        if not source.exists() or source.read_text() != text:
+            source.write_text(text)
+        extension.sources = [str(source)]
+        extension.sources = cythonize([extension], quiet=True)[0].sources
+        super().build_extension(extension)
+
+
+# Without fused multiply-adds, every processor gives the same numbers as the uncompiled source.
+KERNELS = Extension(
+    f"{PACKAGE}.kernels._compiled",
+    sources=[],
+    extra_compile_args=["-O2", "-g0", "-ffp-contract=off", "-fno-math-errno"],
+    optional=True,
+)
+
 setup(
     name=PACKAGE,
     version="0.1.0",
@@ -30,6 +61,8 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"]),
+    ext_modules=[KERNELS],
+    cmdclass={"build_ext": BuildKernels},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
         (f"share/{PACKAGE}", ["package.xml"]),
@@ -55,6 +88,7 @@ setup(
             *TEST,
             "colcon-ros",
             "colcon-bash",
+            "Cython",
             "evo",
             "mypy",
             "poselib",

@@ -92,10 +92,11 @@ def test_tracks_follow_several_lights_and_are_not_reused_after_a_gap():
     assert not set(tracks[4]) & set(tracks[0])
 
 
-def test_a_round_light_is_rejected_and_drawn_with_its_reason():
-    image = render([panel(0, 0)], corner_radius=0.3)
+def test_a_round_light_at_the_border_is_rejected_and_drawn_with_its_reason():
+    image = render([panel(1.9, 0)], corner_radius=0.3)
     detection = Detector().detect(0, image, CAMERA)
-    assert (len(detection.sightings), len(detection.rejections)) == (0, 1)
+    assert not detection.sightings
+    assert [each.reason for each in detection.rejections] == ["round, and cut by the border"]
     blue, _, red = draw_detection(image, CAMERA, detection).transpose(2, 0, 1).astype(int)
     assert np.count_nonzero(red - blue > 100) > 200
 

@@ -12,7 +12,7 @@ from vp4l_ros.detection.detector import Detector
 from vp4l_ros.geometry.camera import Camera
 from vp4l_ros.luminaires.luminaire_map import LuminaireMap
 from vp4l_ros.luminaires.reading_problem import Problem
-from vp4l_ros.stripe_reader import StripeReader
+from vp4l_ros.vlc.stripe_reader import StripeReader
 
 _LISTED = 8
 

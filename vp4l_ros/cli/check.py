@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import re
 from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
@@ -19,7 +18,7 @@ from vp4l_ros.checks.site import check_map
 from vp4l_ros.cli.bag_options import add_bag_options, open_recording
 from vp4l_ros.cli.common import add_json, add_row_time, print_json
 from vp4l_ros.errors import InputError
-from vp4l_ros.formats.calibration import load_camera, sized_for
+from vp4l_ros.formats.calibration import is_calibration, load_camera, sized_for
 from vp4l_ros.formats.image_files import load_image
 from vp4l_ros.formats.limits import MAX_MAP_BYTES
 from vp4l_ros.formats.maps import load_map
@@ -28,7 +27,6 @@ from vp4l_ros.formats.text import about, read_text
 from vp4l_ros.localization.settings import LocalizerSettings
 from vp4l_ros.luminaires.luminaire_map import LuminaireMap
 
-_CALIBRATION = re.compile(r"camera_?matrix|intrinsics|distortion_|image_width", re.IGNORECASE)
 _PHOTO_ENDINGS = (".png", ".jpg", ".jpeg")
 
 
@@ -95,7 +93,7 @@ def _check(
     else:
         with about(path):
             text = read_text(path, MAX_MAP_BYTES)
-        if _CALIBRATION.search(text[:100_000]):
+        if is_calibration(text):
             yield from check_camera(load_camera(path))
         else:
             maps.append(load_map(path))

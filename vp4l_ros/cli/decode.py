@@ -13,7 +13,7 @@ from vp4l_ros.formats.image_files import load_frames
 from vp4l_ros.formats.maps import load_map
 from vp4l_ros.luminaires.observations import Identity
 from vp4l_ros.luminaires.reading_problem import Problem
-from vp4l_ros.stripe_reader import StripeReader
+from vp4l_ros.vlc.stripe_reader import StripeReader
 
 # Frames are followed by their order alone, so a time-lapse works as well as a video.
 _FRAME_NS = 33_000_000

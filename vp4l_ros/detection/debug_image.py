@@ -9,7 +9,8 @@ import numpy as np
 
 from vp4l_ros.detection.detector import Detection
 from vp4l_ros.geometry.camera import Camera
-from vp4l_ros.luminaires.observations import Identity, Sighting
+from vp4l_ros.geometry.vectors import cross, unit
+from vp4l_ros.luminaires.observations import Identity, Sighting, Spot
 
 _WHOLE, _PARTIAL, _REJECTED, _MARKER = (60, 220, 60), (0, 200, 255), (80, 80, 255), (255, 160, 0)
 _SAMPLES = np.linspace(0, 1, 12)[:, None]
@@ -23,19 +24,39 @@ def draw_detection(
     picture = cv2.cvtColor(cv2.convertScaleAbs(image, alpha=0.7), cv2.COLOR_GRAY2BGR)
     for rejection in detection.rejections:
         _draw_line(picture, rejection.outline, _REJECTED, closed=True)
-        _draw_text(picture, rejection.reason, rejection.outline.mean(0), _REJECTED)
+        _draw_text(
+            picture,
+            rejection.reason,
+            _below(rejection.outline.mean(0), rejection.outline),
+            _REJECTED,
+        )
     by_track = {identity.track: identity for identity in identities}
-    for sighting in detection.sightings:
+    for sighting, middle in zip(detection.sightings, detection.centers, strict=True):
         color = _WHOLE if sighting.is_whole else _PARTIAL
-        edges = _edge_pixels(sighting, camera)
+        edges = (
+            _rim_pixels(sighting.spot, camera) if sighting.spot else _edge_pixels(sighting, camera)
+        )
         for edge in edges:
             _draw_line(picture, edge, color)
         if sighting.marker_ray is not None:
             center = np.rint(camera.project(sighting.marker_ray)).astype(int).tolist()
             cv2.drawMarker(picture, center, _MARKER, cv2.MARKER_TILTED_CROSS, 12)
         label = _label(sighting, by_track.get(sighting.track))
-        _draw_text(picture, label, np.nanmean(edges, axis=(0, 1)), color)
+        _draw_text(picture, label, _below(middle, edges), color)
     return picture
+
+
+def _below(middle: np.ndarray, outline: np.ndarray) -> np.ndarray:
+    """Where a label does not hide a small light."""
+    bottom = np.nanmax(outline[..., 1], initial=middle[1])
+    return np.array([middle[0], min(bottom, middle[1] + 20) + 14])
+
+
+def _rim_pixels(spot: Spot, camera: Camera) -> np.ndarray:
+    across = unit(cross(spot.ray, np.array([1.0, 0, 0])))
+    turn = np.linspace(0, 2 * np.pi, 33)[:, None]
+    rim = np.cos(turn) * across + np.sin(turn) * cross(spot.ray, across)
+    return camera.project(spot.ray + np.tan(spot.radius) * rim)[None]
 
 
 def _edge_pixels(sighting: Sighting, camera: Camera) -> np.ndarray:
@@ -50,7 +71,7 @@ def _edge_pixels(sighting: Sighting, camera: Camera) -> np.ndarray:
 
 def _label(sighting: Sighting, identity: Identity | None) -> str:
     if identity is None:
-        return f"track {sighting.track % 1000}"
+        return f"{sighting.shape.name.lower()} {sighting.track % 1000}"
     if identity.id is not None:
         return f"ID {identity.id}"
     return identity.problem.advice.partition(":")[0]

@@ -1,33 +1,42 @@
-"""The detector stage: an image in, edges and row profiles out."""
+"""The detector stage: an image in, sightings and row profiles out."""
 
 from __future__ import annotations
 
+import cmath
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import cv2
 import numpy as np
 
-from vp4l_ros.detection.blobs import Blob, cell_size, find_blobs, shrink, stripes_run_down
-from vp4l_ros.detection.edge_fit import fit_edges
-from vp4l_ros.detection.light import Light, assemble_lights
-from vp4l_ros.detection.outline import Outline, trace_outline
-from vp4l_ros.detection.profiles import row_profile
-from vp4l_ros.detection.scans import Scans
-from vp4l_ros.detection.tracker import Tracker
+from vp4l_ros.detection.blobs import Blob
+from vp4l_ros.detection.grouping import join_twin_tubes
+from vp4l_ros.detection.levels import find_blobs
+from vp4l_ros.detection.light import Light
+from vp4l_ros.detection.orientation import stripes_run_down
+from vp4l_ros.detection.profiles import Face, row_profile
+from vp4l_ros.detection.regions import Exposure, Region, cell_size, find_regions
+from vp4l_ros.detection.shapes import measure
+from vp4l_ros.detection.tracker import Target, Tracker
 from vp4l_ros.detection.view import View
 from vp4l_ros.errors import InputError
 from vp4l_ros.geometry.camera import Camera
+from vp4l_ros.luminaires.luminaire import Shape
 from vp4l_ros.luminaires.observations import RowProfile, Sighting
 
-_MIN_IMAGE_SIDE = 32
-_MIN_THICKNESS = 8.0
+MAX_LIGHTS = 48
+_GLARE = 0.4  # Of the level of a light in the same region.
+_ENOUGH_BANDS = 8
+_MAX_BLOBS = 96  # So many are measured, which bounds the time that clutter can take.
+MIN_IMAGE_SIDE, MAX_IMAGE_ASPECT = 32, 16
 
 
 @dataclass(frozen=True, eq=False)
 class Rejection:
     outline: np.ndarray  # (n, 2) pixels.
     reason: str
+    face: Face | None = None  # Of its whole region, if that has stripes, which may still be read.
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,38 +45,49 @@ class Detection:
     profiles: list[RowProfile] = field(default_factory=list)
     areas: list[float] = field(default_factory=list)  # Of each sighting, in pixels.
     rejections: list[Rejection] = field(default_factory=list)
+    centers: list[np.ndarray] = field(default_factory=list)  # The raw pixel amid each sighting.
+    outlines: list[np.ndarray] = field(default_factory=list)  # (n, 2) raw pixels round each.
 
 
 class Detector:
-    """Finds rectangular lights in 8-bit grey images, and follows them from frame to frame."""
+    """Finds rectangles, strips and discs of light in 8-bit grey images, and follows them."""
 
     def __init__(self) -> None:
         self._tracker = Tracker()
+        self._transposed: bool | None = None  # Until stripes have shown how the sensor is read.
+        self._image_shape: tuple[int, ...] = ()
 
     def detect(self, stamp_ns: int, image: np.ndarray, camera: Camera) -> Detection:
         _check_image(image, camera)
         cell = cell_size(image)
-        view, cells = View(np.ascontiguousarray(image), camera), shrink(image, cell)
-        blobs = find_blobs(cells, cell)
-        if stripes_run_down(view.image, blobs):
-            view = View(cv2.transpose(image), camera, transposed=True)
-            cells = shrink(view.image, cell)
-            blobs = find_blobs(cells, cell)
-        outlines, rejected = _find_outlines(view, blobs, cells, cell)
-        lights = _refine(view, outlines, rejected)
-        lights.sort(key=lambda light: -light.blob.area * min(light.blob.level, 2 * light.blob.step))
-        tracks = self._tracker.follow(
-            stamp_ns,
-            [complex(*view.stored(light.blob.center)) for light in lights],
-            [math.sqrt(light.blob.area) for light in lights],
-        )
+        view, exposure, regions = self._search(np.ascontiguousarray(image), camera, cell)
+        blobs = [blob for each in regions for blob in find_blobs(view.image, each, exposure, cell)]
+        lights, rejected = _measure_all(view, join_twin_tubes(blobs), exposure)
+        targets = [_target(view, light) for light in lights]
+        tracks = self._tracker.follow(stamp_ns, targets, math.hypot(*image.shape))
         tracked = list(zip(tracks, lights, strict=True))
         return Detection(
             [replace(light.sighting, track=track) for track, light in tracked],
             [row_profile(track, light.face) for track, light in tracked],
             [light.blob.area for light in lights],
-            [Rejection(view.stored(blob.points), reason) for blob, reason in rejected],
+            list(_rejections(view, regions, lights, rejected)),
+            [view.stored(np.array([light.center.real, light.center.imag])) for light in lights],
+            [view.stored(light.blob.points) for light in lights],
         )
+
+    def _search(
+        self, image: np.ndarray, camera: Camera, cell: int
+    ) -> tuple[View, Exposure, list[Region]]:
+        if image.shape != self._image_shape:
+            self._image_shape, self._transposed = image.shape, None
+        if not self._transposed:
+            exposure, regions = find_regions(image, cell)
+            if self._transposed is None:
+                self._transposed = stripes_run_down(image, regions, exposure)
+            if not self._transposed:
+                return View(image, camera), exposure, regions
+        view = View(cv2.transpose(image), camera, transposed=True)
+        return view, *find_regions(view.image, cell)
 
 
 def _check_image(image: np.ndarray, camera: Camera) -> None:
@@ -79,67 +99,71 @@ def _check_image(image: np.ndarray, camera: Camera) -> None:
             f"the image is {width}x{height} but the calibration is for "
             f"{camera.width}x{camera.height}: calibrate at the resolution in use"
         )
-    if min(width, height) < _MIN_IMAGE_SIDE or max(width, height) > 16 * min(width, height):
+    if min(width, height) < MIN_IMAGE_SIDE or max(width, height) > MAX_IMAGE_ASPECT * min(
+        width, height
+    ):
         raise InputError(f"an image of {width}x{height} is too small or narrow to hold a luminaire")
 
 
-def _find_outlines(
-    view: View, blobs: list[Blob], cells: np.ndarray, cell: int
-) -> tuple[list[Outline], list[tuple[Blob, str]]]:
-    outlines, rejected = [], []
-    unbridged: list[Blob] | None = None
-    for blob in blobs:
-        if min(cv2.minAreaRect(blob.points)[1]) + cell < _MIN_THICKNESS:
-            rejected.append((blob, "too thin"))
+def _measure_all(
+    view: View, blobs: list[Blob], exposure: Exposure
+) -> tuple[list[Light], list[tuple[Blob, str]]]:
+    """The lights, the most prominent first, and the reason for every other blob."""
+    lights: list[Light] = []
+    rejected = []
+    for index, blob in enumerate(sorted(blobs, key=lambda blob: -blob.area * blob.peak)):
+        if any(_is_part_of(blob, each.blob) for each in lights):
             continue
-        outline = trace_outline(blob, view, cell)
-        if _may_be_two_lights(blob, cell):
-            unbridged = find_blobs(cells, cell, bridge=False) if unbridged is None else unbridged
-            parts = [
-                trace_outline(part, view, cell)
-                for part in unbridged
-                if 0.2 < part.area / blob.area < 0.97
-                and blob.encloses(part)
-                and not _is_cut_by_a_stripe(part, blob, view.image)
-            ]
-            if whole := [part for part in parts if part and len(part.slots) == 4]:
-                outlines += whole
-                continue
-        if outline is None:
-            rejected.append((blob, "no rectangle"))
+        beside = [each for each in lights if each.blob.region is blob.region]
+        if len(lights) == MAX_LIGHTS or index >= _MAX_BLOBS:
+            rejected.append((blob, "too many lights"))
+        elif beside and blob.peak < _GLARE * beside[0].blob.peak:
+            rejected.append((blob, "glare of a brighter light"))
+        elif isinstance(light := measure(view, blob, exposure), str):
+            rejected.append((blob, light))
         else:
-            outlines.append(outline)
-    return outlines, rejected
+            lights.append(light if beside else _with_halo(light))
+    lights.sort(key=lambda light: -light.blob.area * min(light.blob.peak, 2 * light.blob.step))
+    return lights, rejected
 
 
-def _may_be_two_lights(blob: Blob, cell: int) -> bool:
-    """Bridging stripes also joins a light to a close neighbour, which dents the outline."""
-    if blob.area < 2500 or blob.dent < 0.035:
-        return False
-    # Louvres dent it a little too, but leave its hull four-sided.
-    return blob.dent > 0.1 or len(cv2.approxPolyDP(cv2.convexHull(blob.points), 3 * cell, True)) > 4
+def _rejections(
+    view: View, regions: list[Region], lights: list[Light], rejected: list[tuple[Blob, str]]
+) -> Iterator[Rejection]:
+    """A striped region that gave no light is rejected as a whole, so that it can still be read."""
+    lit = {light.blob.region for light in lights}
+    reasons = {blob.region: reason for blob, reason in reversed(rejected)}
+    for region in regions:
+        if region not in lit and (region.stripes or region not in reasons):
+            middle = complex(*region.outline.mean(0))
+            if not any(light.blob.holds(middle) for light in lights):
+                reason = reasons.get(region, "too small" if region.is_small else "no sharp edge")
+                yield Rejection(view.stored(region.outline), reason, region.stripes and region.face)
+    for blob, reason in rejected:
+        if blob.region in lit or not blob.region.stripes:
+            yield Rejection(view.stored(blob.points), reason)
 
 
-def _is_cut_by_a_stripe(part: Blob, blob: Blob, image: np.ndarray) -> bool:
-    """Wide dark stripes also part a light, but along the rows, and in more than one place."""
-    rows, (_, top, _, bottom) = part.points[:, 1], blob.box
-    flat_ends = [end for end in (rows.min(), rows.max()) if np.count_nonzero(rows == end) > 3]
-    if not any(top + blob.spacing < end < bottom - blob.spacing - 1 for end in flat_ends):
-        return False
-    lit = image[top:bottom, int(part.center[0])] > part.level / 3
-    return int(np.count_nonzero(np.diff(lit))) > 4
+def _with_halo(light: Light) -> Light:
+    """A beacon's halo is striped too, and adds cycles to the few across its core."""
+    face, region = light.face, light.blob.region
+    if region.stripes and (
+        face is None or face.bands.number < min(_ENOUGH_BANDS, region.stripes.number - 1)
+    ):
+        return replace(light, face=region.face)
+    return light
 
 
-def _refine(view: View, outlines: list[Outline], rejected: list[tuple[Blob, str]]) -> list[Light]:
-    if not outlines:
-        return []
-    scans = Scans(view, np.concatenate([outline.ends for outline in outlines]))
-    thickness = np.array([outline.thickness for outline in outlines for _ in outline.slots])
-    lights = []
-    fit = fit_edges(view.image, scans, thickness)
-    for outline, light in zip(outlines, assemble_lights(view, outlines, fit), strict=True):
-        if isinstance(light, str):
-            rejected.append((outline.blob, light))
-        else:
-            lights.append(light)
-    return lights
+def _is_part_of(blob: Blob, light: Blob) -> bool:
+    """Two regions can lead to one outline, or to a light and to a bright patch on it."""
+    return abs(blob.center - light.center) < light.length / 2 and light.holds(blob.center)
+
+
+def _target(view: View, light: Light) -> Target:
+    blob, (rows, columns) = light.blob, view.image.shape
+    slides = blob.is_cut and light.sighting.shape == Shape.STRIP
+    return Target(
+        light.center - complex(columns, rows) / 2,
+        math.sqrt(blob.area),
+        cmath.rect(slides, blob.heading),
+    )

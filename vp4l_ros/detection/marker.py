@@ -22,7 +22,7 @@ def find_marker(image: np.ndarray, face: Face, area: float) -> np.ndarray | None
     left, right = int(face.left.min()), int(face.right.max()) + 2
     step = max(int(math.sqrt(area / _SAMPLES) + 0.5), 1)
     # Each row is compared with its own level. Rows of a dark stripe say nothing, and are left out.
-    rows = face.lit_rows[::step]
+    rows = (face.levels > 0.3 * face.levels.max()).nonzero()[0][::step]
     if len(rows) < 8:
         return None
     scales = (_FACE_LEVEL / face.levels.take(rows))[:, None]

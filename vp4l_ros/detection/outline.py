@@ -10,11 +10,15 @@ from itertools import combinations
 import cv2
 import numpy as np
 
+from vp4l_ros import kernels
 from vp4l_ros.detection.blobs import Blob
-from vp4l_ros.detection.sides import MIN_TURN, Side, enclosing_parallelogram, straight_sides
+from vp4l_ros.detection.sides import MIN_TURN, Side, straight_sides
 from vp4l_ros.detection.view import View
 
-_SMALL_CELLS = 450
+_MAX_POINTS = 160
+_CLOSED_SHARE, _CLEAN_SHARE = 0.75, 0.975  # Of the outline, on four straight sides.
+_SMALL_AREA = 1800  # Pixels: a smaller blob has no straight stretches to choose among.
+_FINE_STRIPE = 5  # Rows.
 _MAX_SIDES = 6
 _MIN_EXPLAINED = 0.6  # Of the outline. Any four chords of a disc are less.
 _OPPOSITE = math.radians(150)
@@ -22,14 +26,15 @@ _OPPOSITE = math.radians(150)
 
 @dataclass(frozen=True, eq=False)
 class Outline:
-    blob: Blob
     slots: list[int]  # Which of the four edges each side is, clockwise.
     ends: np.ndarray  # (sides, 2, 3) rays to where each side is first and last seen.
-    thickness: float  # Pixels across the blob where it is narrow, roughly.
+    is_closed: bool  # Four sides account for nearly all of the blob's outline.
 
 
-def trace_outline(blob: Blob, view: View, cell: int) -> Outline | None:
-    pixels, on_edge, rays = blob.points, blob.on_edge, view.rays(blob.points)
+def trace_outline(blob: Blob, view: View) -> Outline | None:
+    stride = 1 + len(blob.points) // _MAX_POINTS
+    pixels, on_edge = np.ascontiguousarray(blob.points[::stride]), blob.steps[::stride] > 0
+    rays = view.rays(pixels)
     x, y, z, _ = cv2.sumElems(rays[:, None])
     if math.isnan(x):
         valid = np.isfinite(rays[:, 0])
@@ -43,16 +48,25 @@ def trace_outline(blob: Blob, view: View, cell: int) -> Outline | None:
     if local[:, 2].min() < 0.2:
         return None
     plane = (local[:, :2] / local[:, 2:]).astype(np.float32)
-    scale = cv2.arcLength(pixels, True) / cv2.arcLength(plane, True)
+    scale = cv2.arcLength(pixels, True) / (cv2.arcLength(plane, True) + 1e-12)
     plane *= np.float32(scale)
-    if blob.area < _SMALL_CELLS * cell**2 and np.count_nonzero(on_edge) > 0.9 * len(blob.points):
-        slots, sides = [0, 1, 2, 3], enclosing_parallelogram(plane, cell)
-    else:
-        slots, sides = _choose_sides(straight_sides(plane, on_edge, cell, blob.spacing))
-    if not sides:
-        return None
+    closed, share = None, 0.0
+    if not blob.is_cut:
+        ends, tolerance = np.empty((8, 2)), 0.5 * blob.scale + 0.5 + 0.02 * blob.width
+        share = kernels.fit_quadrilateral(plane, cv2.convexHull(plane)[:, 0], tolerance, ends)
+        if share > _CLOSED_SHARE:
+            ends = (ends @ axes[:2] + scale * axes[2]).reshape(4, 2, 3)
+            closed = Outline([0, 1, 2, 3], ends, True)
+    is_notched = blob.region.stripes and blob.region.stripes.widest > _FINE_STRIPE
+    if closed and ((share > _CLEAN_SHARE and not is_notched) or blob.area < _SMALL_AREA):
+        return closed
+    # The border, an obstacle or a dark stripe has given it sides that are not its own.
+    cell = max(blob.scale, 2)
+    slots, sides = _choose_sides(straight_sides(plane, on_edge, cell, stride * blob.scale))
+    if not sides or (closed and len(sides) < 4):
+        return closed
     ends = np.array([[(end.real, end.imag, scale) for end in side.ends] for side in sides]) @ axes
-    return Outline(blob, slots, ends, blob.area / max(side.length for side in sides))
+    return Outline(slots, ends, closed is not None)
 
 
 def _facing(x: float, y: float, z: float) -> np.ndarray:

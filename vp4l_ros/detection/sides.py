@@ -10,7 +10,6 @@ import cv2
 import numpy as np
 
 MIN_TURN = math.radians(14)
-_MIN_FILL = 0.83  # A disc fills 0.79 of its square.
 
 
 class Side(NamedTuple):
@@ -18,35 +17,6 @@ class Side(NamedTuple):
     length: float
     ends: tuple[complex, complex]
     points: np.ndarray
-
-
-def enclosing_parallelogram(points: np.ndarray, cell: int) -> list[Side]:
-    """For a blob too small to show straight sides of its own; none if it fills that badly."""
-    hull = cv2.convexHull(points)
-    corners = hull.view(np.complex64).ravel()
-    directions = corners - corners.take(np.arange(-1, len(corners) - 1))
-    directions /= np.abs(directions) + 1e-9
-    offsets = (corners * directions.conj()[:, None]).imag
-    lows, highs = offsets.min(1), offsets.max(1)
-    sines = (directions * directions.conj()[:, None]).imag
-    areas = np.outer(highs - lows, highs - lows) / np.where(sines > 0.3, sines, 1e-9)
-    first, second = divmod(int(areas.argmin()), len(corners))
-    if not cv2.contourArea(hull) > _MIN_FILL * areas[first, second] > 0:
-        return []
-    along, across, sine = (
-        complex(directions[first]),
-        complex(directions[second]),
-        float(sines[first, second]),
-    )
-    (top, bottom), (right, left) = (
-        (float(lows[each]), float(highs[each])) for each in (first, second)
-    )
-    ring = [(top, left), (top, right), (bottom, right), (bottom, left)]
-    vertices = [(one * across - other * along) / sine for one, other in ring]
-    return [
-        Side(cmath.phase(end - start), abs(end - start) + cell, (start, end), corners)
-        for start, end in zip(vertices, vertices[1:] + vertices[:1], strict=True)
-    ]
 
 
 def straight_sides(
@@ -108,7 +78,5 @@ def _fit_side(points: np.ndarray, chord: complex, cell: int) -> Side:
         complex(x, y),
     )
     first, last, _, _ = cv2.minMaxLoc(((points - center) / direction).real)
-    # The outline runs through the centres of the outermost cells, a little inside the edge.
-    center -= 0.25j * cell * direction
     ends = (center + first * direction, center + last * direction)
     return Side(cmath.phase(direction), last - first + cell, ends, points)

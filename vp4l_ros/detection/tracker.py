@@ -1,60 +1,111 @@
-"""Gives a light the same number from frame to frame, and a new one whenever in doubt."""
+"""Gives a light the same number from frame to frame, and a new one whenever in doubt.
+
+A small light moves many times its size between frames, but all lights move together: by a turn and
+a shift, which are predicted from the frame before and then fitted to the matches.
+"""
 
 from __future__ import annotations
 
+import cmath
 from dataclasses import dataclass
+from typing import NamedTuple
 
+import numpy as np
+
+from vp4l_ros import kernels
 from vp4l_ros.luminaires.observations import TRACK_TIMEOUT_NS
 
 _MAX_UNSEEN = 64
-_REACH = 0.7  # How far a light may be from where it was expected, as a share of its size.
+_FASTEST = 1.2e-9  # Image diagonals a nanosecond: 1.5 rad/s and 1 m/s under a low ceiling.
+_LONGEST_STEP_NS = 100_000_000
+_TURNS = (0.0, 0.05, -0.05, 0.1, -0.1)  # Radians beyond the predicted turn that are tried.
+_MISFIT = 0.25  # Of the motion: lenses and unequal heights make it differ from light to light.
 
 
-@dataclass(frozen=True)
+class Target(NamedTuple):
+    center: complex  # Pixels from the middle of the image, as x + iy.
+    size: float
+    slide: complex = 0j  # The unit direction in which the centre is not fixed, if there is one.
+
+
+@dataclass
 class _Track:
     number: int
     stamp_ns: int
-    center: complex
+    center: complex  # Where it was in the latest frame, seen or not.
     size: float
-    velocity: complex = 0j  # Pixels a nanosecond.
 
 
 class Tracker:
     def __init__(self) -> None:
         self._tracks: list[_Track] = []
         self._last_number: int | None = None
+        self._stamp_ns = 0
+        self._turn_rate, self._velocity = 0.0, 0j  # For each nanosecond.
 
-    def follow(self, stamp_ns: int, centers: list[complex], sizes: list[float]) -> list[int]:
-        """Track numbers for lights at `centers` (x + iy), each about `sizes` pixels across."""
+    def follow(self, stamp_ns: int, targets: list[Target], diagonal: float) -> list[int]:
+        """Track numbers for the lights of one image, which is `diagonal` pixels across."""
         if self._last_number is None:
             # A restarted detector must not reuse numbers that the other stages still hold.
             self._last_number = stamp_ns // 100_000
         old = [each for each in self._tracks if 0 <= stamp_ns - each.stamp_ns <= TRACK_TIMEOUT_NS]
-        expected = [each.center + each.velocity * (stamp_ns - each.stamp_ns) for each in old]
-        gaps = [[abs(center - place) for place in expected] for center in centers]
-        current, claimed = [], set()
-        for center, size, row in zip(centers, sizes, gaps, strict=True):
-            near = [
-                index for index, gap in enumerate(row) if gap < _REACH * max(size, old[index].size)
-            ]
-            claimed.update(near)
-            index = min(near, key=row.__getitem__, default=None)
-            if index is not None and _is_clear_match(
-                row[index], row, [each[index] for each in gaps]
-            ):
-                before = old[index]
-                velocity = (center - before.center) / max(stamp_ns - before.stamp_ns, 1_000_000)
-                current.append(
-                    _Track(before.number, stamp_ns, center, size, (velocity + before.velocity) / 2)
-                )
-            else:
+        step_ns, self._stamp_ns = max(stamp_ns - self._stamp_ns, 1_000_000), stamp_ns
+        matches = [-1] * len(targets)
+        if not old:
+            self._turn_rate, self._velocity = 0.0, 0j
+        turn, shift = self._turn_rate * step_ns, self._velocity * step_ns
+        if old and targets:
+            slack = _FASTEST * min(step_ns, _LONGEST_STEP_NS) * diagonal
+            matches, turn, shift = _match(targets, old, turn, shift, slack)
+            self._turn_rate, self._velocity = turn / step_ns, shift / step_ns
+        current = []
+        for target, index in zip(targets, matches, strict=True):
+            if index < 0:
                 self._last_number = (self._last_number + 1) % 2**32
-                current.append(_Track(self._last_number, stamp_ns, center, size))
-        unseen = [each for index, each in enumerate(old) if index not in claimed]
+            number = self._last_number if index < 0 else old[index].number
+            current.append(_Track(number, stamp_ns, target.center, target.size))
+        unseen = []
+        for index, track in enumerate(old):
+            if index not in matches:
+                track.center = track.center * cmath.rect(1, turn) + shift
+                if all(abs(track.center - each.center) > 0.7 * each.size for each in current):
+                    unseen.append(track)
         self._tracks = current + unseen[:_MAX_UNSEEN]
         return [each.number for each in current]
 
 
-def _is_clear_match(gap: float, *rivals: list[float]) -> bool:
-    """No other light or track is even half as near."""
-    return all(sum(other <= 2 * gap for other in gaps) == 1 for gaps in rivals)
+def _match(
+    targets: list[Target], old: list[_Track], turn: float, shift: complex, slack: float
+) -> tuple[list[int], float, complex]:
+    """Each target's track or -1, and the turn and shift that the matches show."""
+    seen = np.array([(c.real, c.imag, size, s.real, s.imag) for c, size, s in targets])
+
+    def nearest(turn: float, shift: complex, slack: float) -> list[int]:
+        places = ((each.center * cmath.rect(1, turn) + shift, each.size) for each in old)
+        expected = np.array([(place.real, place.imag, size) for place, size in places])
+        kernels.match_lights(seen, expected, slack, matches := np.empty(len(seen)))
+        return [int(each) for each in matches.tolist()]
+
+    best: tuple[list[int], float, complex] = ([-1] * len(targets), turn, shift)
+    for extra in _TURNS:
+        pairs = [
+            (old[index].center, target.center)
+            for target, index in zip(targets, nearest(turn + extra, shift, slack), strict=True)
+            if index >= 0 and not target.slide
+        ]
+        motion = _fit_motion(pairs, turn + extra) if pairs else (turn + extra, shift)
+        moved = max((abs(after - before) for before, after in pairs), default=slack)
+        matches = nearest(*motion, _MISFIT * moved if len(pairs) > 1 else slack)
+        if matches.count(-1) < best[0].count(-1):
+            best = (matches, *motion)
+        if len(targets) - best[0].count(-1) >= 0.7 * min(len(targets), len(old)):
+            break
+    return best
+
+
+def _fit_motion(pairs: list[tuple[complex, complex]], turn: float) -> tuple[float, complex]:
+    """By least squares; one pair keeps the given turn."""
+    start, end = (sum(points) / len(pairs) for points in zip(*pairs, strict=True))
+    if len(pairs) > 1:
+        turn = cmath.phase(sum((b - end) * (a - start).conjugate() for a, b in pairs))
+    return turn, end - start * cmath.rect(1, turn)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vp4l_ros import kernels
 from vp4l_ros.detection.profiles import Face
 
 _SHARP_BLUR = 1.15
@@ -26,8 +27,9 @@ class FittedEdge(NamedTuple):
 
 def light_sigmas(edges: list[FittedEdge], face: Face | None) -> tuple[np.ndarray, float]:
     """(4, 2): each edge's error at either end alone and as a whole; and the error they share."""
-    depth, saturated = (face.stripe_depth, face.saturated) if face else (0.0, 0.0)
-    dark_rows = max(face.darkest_run, _FINE_STRIPE) if face and depth > _DEEP else _FINE_STRIPE
+    depth, darkest_run = kernels.stripe_swing(face.levels) if face else (0.0, 0)
+    dark_rows = max(darkest_run, _FINE_STRIPE) if depth > _DEEP else _FINE_STRIPE
+    saturated = face.saturated if face else 0.0
     seen = [edge for edge in edges if edge.sigma > 0]
     uneven = 0.4 * max(edge.correction for edge in seen)
     sigmas = [_edge_sigmas(edge, depth, dark_rows, saturated > 0.2, uneven) for edge in edges]

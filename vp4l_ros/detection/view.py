@@ -8,6 +8,10 @@ import numpy as np
 
 from vp4l_ros.geometry.camera import Camera
 
+# A lens bends a line, so its image is a polynomial in t from -1 to 1 through these points.
+NODES = np.cos(np.linspace(np.pi, 0, 5))
+_TO_POWERS = np.linalg.inv(np.vander(NODES, increasing=True))
+
 
 @dataclass(frozen=True, eq=False)
 class View:
@@ -24,3 +28,7 @@ class View:
 
     def project(self, rays: np.ndarray) -> np.ndarray:
         return self.stored(self.camera.project(rays))
+
+    def curves(self, rays: np.ndarray) -> np.ndarray:
+        """For rays (..., 5, 3) at NODES along straight lines: their quartics (..., 5, 2)."""
+        return _TO_POWERS @ np.fmax(self.project(rays), -1e4)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import OrderedDict
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -23,6 +23,7 @@ from vp4l_ros.vlc.record_collector import RecordCollector
 from vp4l_ros.vlc.transmitter import DEFAULT_CHIP_RATE_HZ
 
 _FREQUENCY_TOLERANCE = 0.04
+_MAINS_FLICKER_HZ = (100, 120)  # Any plain light may show these.
 _CONTRADICTION_METRES = 0.02
 _REMEMBERED_IDS = 1024
 _PATIENCE_FRAMES = 60
@@ -47,15 +48,24 @@ class _Broadcast:
 class Decoder:
     """Reads each track's ID, and finds its coordinates in the map or in the light itself.
 
-    Only frequency IDs need `row_time`, the seconds from one sensor row to the next.
+    Only frequency IDs need `row_time`, the seconds from one sensor row to the next, of
+    either sign. If the map holds plain lights alone, nothing is read, unless `reads_everything`.
     """
 
-    def __init__(self, luminaire_map: LuminaireMap | None = None, row_time: float = 0.0) -> None:
+    def __init__(
+        self,
+        luminaire_map: LuminaireMap | None = None,
+        row_time: float = 0.0,
+        reads_everything: bool = False,
+    ) -> None:
         self._map = LuminaireMap() if luminaire_map is None else luminaire_map
         self._beacons = self._map.sending("frequency")
         self._has_packets = bool(self._map.sending("packets"))
         self._beacon_frequencies = np.array([each.frequency_hz for each in self._beacons], float)
-        self._row_time = row_time
+        self._is_idle = not reads_everything and 0 < len(self._map.sending("none")) == len(
+            self._map
+        )
+        self._row_time = abs(row_time)
         self._tracks: dict[int, _Track] = {}
         self._broadcasts: OrderedDict[int, _Broadcast] = OrderedDict()
         self._bit_rows: float | None = None
@@ -68,6 +78,8 @@ class Decoder:
         check_matrix()
 
     def decode(self, stamp_ns: int, profiles: Sequence[RowProfile]) -> list[Identity]:
+        if self._is_idle:
+            return [Identity(profile.track, problem=Problem.NO_STRIPES) for profile in profiles]
         if stamp_ns < self._stamp_ns - REWIND_NS:  # The next recording may be of another site.
             self._broadcasts.clear()
         self._stamp_ns = stamp_ns
@@ -76,7 +88,7 @@ class Decoder:
             for number, track in self._tracks.items()
             if 0 <= stamp_ns - track.last_seen_ns <= TRACK_TIMEOUT_NS
         }
-        return [self._identify(stamp_ns, profile) for profile in profiles]
+        return list(_without_reflections(self._identify(stamp_ns, each) for each in profiles))
 
     def _identify(self, stamp_ns: int, profile: RowProfile) -> Identity:
         track = self._tracks.get(profile.track)
@@ -163,6 +175,8 @@ class Decoder:
         if not self._row_time:
             return replace(measured, problem=Problem.ROW_TIME_UNKNOWN)
         frequency = 1 / (period * self._row_time)
+        if any(abs(frequency / each - 1) < _FREQUENCY_TOLERANCE for each in _MAINS_FLICKER_HZ):
+            return Identity(track, problem=Problem.NO_STRIPES)
         near = np.flatnonzero(abs(frequency / self._beacon_frequencies - 1) < _FREQUENCY_TOLERANCE)
         if len(near) != 1:
             return replace(measured, frequency_hz=frequency, problem=Problem.UNKNOWN_FREQUENCY)
@@ -170,6 +184,23 @@ class Decoder:
         return replace(measured, id=beacon.id, luminaire=beacon, frequency_hz=frequency)
 
 
+def _without_reflections(identities: Iterable[Identity]) -> Iterator[Identity]:
+    """A beacon's halo and reflections blink with it. The most prominent, first, is the beacon."""
+    named = set()
+    for identity in identities:
+        if identity.period_rows and identity.id is not None:
+            if identity.id in named:
+                yield replace(identity, id=None, luminaire=None, problem=Problem.UNKNOWN_FREQUENCY)
+                continue
+            named.add(identity.id)
+        yield identity
+
+
 def _differ(mapped: Luminaire, sent: Luminaire) -> bool:
-    gaps = np.linalg.norm(mapped.vertices[:, None] - sent.vertices, axis=2).min(1)
-    return bool(gaps.max() > _CONTRADICTION_METRES + 3 * mapped.sigma)
+    if mapped.is_disc != sent.is_disc:
+        return True
+    if mapped.is_disc:  # The square round it may be turned any way.
+        gap = np.linalg.norm(mapped.center - sent.center) + abs(mapped.length - sent.length) / 2
+    else:
+        gap = np.linalg.norm(mapped.vertices[:, None] - sent.vertices, axis=2).min(1).max()
+    return bool(gap > _CONTRADICTION_METRES + 3 * mapped.sigma)

@@ -1,0 +1,90 @@
+"""Which bright pieces are one luminaire. The rules use ratios alone, so every view agrees.
+
+Louvre cells and tubes that lie side by side are one. The modules of a row, and two troffers next
+to each other, are one each.
+"""
+
+from __future__ import annotations
+
+import cmath
+import math
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from vp4l_ros.detection.blobs import Blob
+
+_MAIN_SHARE = 0.06  # Of the largest piece's area.
+_AS_SHARP = 0.65  # Beside the outline round them all.
+_TUBE_ASPECT = 5.0
+_PARALLEL = math.radians(8)
+_TWIN_WIDTHS, _TWIN_LENGTHS = 5.0, 0.17  # How far apart the centre lines of twin tubes may be.
+
+
+def main_pieces(pieces: list[Blob]) -> list[Blob]:
+    least = _MAIN_SHARE * max((each.area for each in pieces), default=0)
+    return [each for each in pieces if each.area >= least]
+
+
+def are_separate(pieces: list[Blob], whole: Blob) -> bool:
+    """Whether these pieces of one outline are luminaires in their own right."""
+    if not all(_could_be_a_light(each, whole) for each in pieces):
+        return False
+    if whole.region.stripes and whole.is_solid:
+        return False  # A gap cannot be told from a stripe.
+    lengths = sorted(each.length for each in pieces)
+    if whole.aspect > _TUBE_ASPECT and lengths[len(pieces) // 2] > 2 * whole.width:
+        # The gaps between modules are short. A stripe that crosses at a slant leaves a long one.
+        spanned = sum(lengths) > 0.85 * whole.length
+        return spanned and lengths[-1] < 0.87 * whole.length
+    if sum(each.area for each in pieces) < 0.6 * whole.area:
+        return False
+    if len(pieces) == 2:
+        if min(each.area for each in pieces) < 0.2 * whole.area and whole.solidity > 0.95:
+            return False  # The last cell of a louvre.
+        return all(each.aspect < _TUBE_ASPECT or each.is_cut for each in pieces)
+    return all(each.area > 0.55 * whole.width**2 or each.is_cut for each in pieces)
+
+
+def _could_be_a_light(piece: Blob, whole: Blob) -> bool:
+    if piece.step < _AS_SHARP * whole.step:
+        return False
+    return (
+        piece.is_cut or piece.aspect > _TUBE_ASPECT or (piece.is_solid and piece.harmonics[0] < 0.5)
+    )
+
+
+def join_twin_tubes(blobs: list[Blob]) -> list[Blob]:
+    tubes = [each for each in blobs if each.aspect > _TUBE_ASPECT]
+    for one, other in combinations(tubes, 2):
+        if pair := _as_twins(one, other):
+            return join_twin_tubes([pair, *(each for each in blobs if each not in (one, other))])
+    return blobs
+
+
+def _as_twins(one: Blob, other: Blob) -> Blob | None:
+    offset = (other.center - one.center) * cmath.rect(1, -one.heading)
+    shorter, longer = sorted([one.length, other.length])
+    apart, width = abs(offset.imag), (one.area + other.area) / (one.length + other.length)
+    # The border cuts slanted tubes unequally.
+    slack = 0.15 * longer + 2 * apart * (one.is_cut and other.is_cut)
+    if not (
+        apart < min(_TWIN_WIDTHS * width, _TWIN_LENGTHS * longer)
+        and abs(offset.real) + (longer - shorter) / 2 < slack
+        and one.is_parallel_to(other, _PARALLEL)
+        and max(one.width, other.width) < 3 * min(one.width, other.width)
+    ):
+        return None
+    width = apart + (one.width + other.width) / 2
+    return replace(
+        one,
+        points=np.concatenate([one.points, other.points]),
+        steps=np.concatenate([one.steps, other.steps]),
+        is_cut=one.is_cut or other.is_cut,
+        area=width * longer,
+        center=(one.center + other.center) / 2,
+        length=longer,
+        width=width,
+        tubes=one.tubes + other.tubes,
+    )

@@ -1,0 +1,101 @@
+"""A blob as a rectangle: each edge is fitted to the pixels across it."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from vp4l_ros import kernels
+from vp4l_ros.detection.blobs import Blob
+from vp4l_ros.detection.light import Edges, Light
+from vp4l_ros.detection.marker import find_marker
+from vp4l_ros.detection.outline import Outline, trace_outline
+from vp4l_ros.detection.profiles import sample_face
+from vp4l_ros.detection.uncertainty import FittedEdge, light_sigmas
+from vp4l_ros.detection.view import NODES, View
+from vp4l_ros.kernels.edge_scans import STEPS_PER_BLUR, TABLE_REACH
+from vp4l_ros.luminaires.luminaire import STRIP_ASPECT, Shape
+
+_NODE_WEIGHTS = np.column_stack([1 - NODES, 1 + NODES]) / 2
+_MAX_SCANS = 80
+_MIN_LONE_EDGE = 25.0  # Pixels.
+_OUTLINE_SIGMA = 0.7  # Pixels, of a side that only the blob's outline gives.
+_SPREAD = 1 / math.sqrt(3)  # The standard deviation of t along an edge.
+# The columns of a fitted edge, as kernels.fit_edge gives them.
+_POINTS, _NUMBERS, _SHARP, _STRAIGHT = slice(0, 8), slice(8, 13), 13, 14
+
+
+def _step_model() -> np.ndarray:
+    """Against distance in blurs: where the inside and the outside are read; the step; and its
+    change with its place, its blur and its lopsidedness."""
+    z = (np.arange(2 * TABLE_REACH * STEPS_PER_BLUR) + 0.5) / STEPS_PER_BLUR - TABLE_REACH
+    slope = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+    step = (slope.cumsum() - slope / 2) / STEPS_PER_BLUR
+    # The inside is read close by, so that a dim rim's own level counts and not the face's.
+    inside = np.clip(z - 1.6, 0, 1) * np.clip((6 - z) / 2, 0.02, 1) + 1e-4 * (z > 0)
+    outside = np.clip(-z - 1.6, 0, 1) + 1e-4 * (z < 0)
+    return np.column_stack([inside, outside, step, -slope, -slope * z, slope * (z**2 - 0.5)])
+
+
+_MODEL = _step_model()
+
+
+def measure_rectangle(view: View, blob: Blob, base: float) -> Light | str:
+    """The light, or the reason why it is none."""
+    outline = trace_outline(blob, view)
+    if outline is None:
+        return "no regular shape"
+    fits = _fit_edges(view, blob, outline)
+    if isinstance(fits, str):
+        return fits
+    is_strip = blob.aspect >= STRIP_ASPECT
+    if is_strip:
+        lengths = np.nan_to_num(np.hypot(*(fits[:, :2] - fits[:, 2:4]).T))
+        fits = np.roll(fits, int(lengths.argmax()) % 2, axis=0)
+    edges = Edges(view, fits[:, _POINTS].reshape(4, 2, 2, 2))
+    whole = not math.isnan(fits[:, 0].sum())
+    polygon, center = blob.hull, blob.center
+    if whole:
+        polygon = edges.polygon.astype(np.float32)
+        area, x, y, _, _, _ = kernels.polygon_moments(polygon)
+        center = center if blob.is_cut else complex(x, y)
+        # A corner may lie outside the image, but not far: that would be a sliver of something else.
+        if not area < 3 * blob.area:
+            return "the edges do not close"
+    if not edges.are_sound:
+        return "the edges do not close"
+    face = sample_face(view.image, polygon, base, exact=whole)
+    marker = find_marker(view.image, face, blob.area) if face and whole else None
+    sigmas, growth = light_sigmas([FittedEdge(*each) for each in fits[:, _NUMBERS].tolist()], face)
+    shape = Shape.STRIP if is_strip else Shape.RECTANGLE
+    return Light(blob, face, edges.sighting(sigmas, growth, shape, marker), center)
+
+
+def _fit_edges(view: View, blob: Blob, outline: Outline) -> np.ndarray | str:
+    """A row for each of the four edges, of NaN if it was not seen."""
+    curves, inward = view.curves(_NODE_WEIGHTS @ outline.ends), -1.0 if view.transposed else 1.0
+    fits = np.full((4, _STRAIGHT + 1), np.nan)
+    for slot, curve in zip(outline.slots, curves, strict=True):
+        kernels.fit_edge(view.image, curve, inward, blob.width, _MAX_SCANS, _MODEL, fits[slot])
+    flags = fits[:, _SHARP:].tolist()
+    failed = [slot for slot in outline.slots if not all(flags[slot])]
+    seen = len(outline.slots) - len(failed)
+    if outline.is_closed and seen >= 2:
+        for slot in failed:
+            fits[slot, :_SHARP] = _side_of_outline(curves[slot], inward)
+        return fits
+    lone = len(curves) == 1 and np.ptp(fits[0, :4].reshape(2, 2), axis=0).max() > _MIN_LONE_EDGE
+    if seen >= 3 or (blob.is_cut and (seen == 2 or (seen and lone))):
+        fits[failed] = np.nan
+        return fits
+    if not all(flags[slot][1] for slot in failed):
+        return "curved edges"
+    return "no sharp edge" if failed else "too few straight edges"
+
+
+def _side_of_outline(curve: np.ndarray, inward: float) -> list[float]:
+    """In place of an edge that bloom or a dim face has spoilt."""
+    ends = [kernels.curve_at(curve, t) for t in (-_SPREAD, _SPREAD)]
+    points = [(x - depth * dy, y + depth * dx) for depth in (0, inward) for x, y, dx, dy, _ in ends]
+    return [*np.ravel(points), _OUTLINE_SIGMA, abs(2 * curve[1, 1]), 2.0, 0.0, 0.0]
