@@ -37,7 +37,7 @@ def peak_megabytes(process: Process) -> float:
     return int(status.partition("VmHWM:")[2].split()[0]) / 1024
 
 
-def measure(settings: DriveSettings) -> list[object]:
+def measure(settings: DriveSettings, composed: bool) -> list[object]:
     drive, records = Drive(settings), []
     for topic, kind, stamp_ns, fields in drive_messages(drive):
         data = serialized(kind, fields)
@@ -54,7 +54,9 @@ def measure(settings: DriveSettings) -> list[object]:
             lambda pose: latencies.append(time.monotonic() - sent[messages.stamp_of(pose)]),
             100,
         )
-        nodes = list(session.start_stages(map=site, planar=True).values())
+        nodes = list(
+            dict.fromkeys(session.start_stages(composed=composed, map=site, planar=True).values())
+        )
         session.wait(3)
         began, used = time.monotonic() + 0.2, [cpu_seconds(each) for each in nodes]
         for stamp_ns, topic, kind, data in records:
@@ -66,6 +68,7 @@ def measure(settings: DriveSettings) -> list[object]:
         session.wait(0.5)
         return [
             f"{settings.camera.width}x{settings.camera.height}",
+            len(nodes),
             f"{len(latencies)} of {len(sent)}",
             "{:.1f} / {:.1f}".format(*1000 * np.percentile(latencies, [50, 95])),
             " / ".join(f"{100 * each:.0f}" for each in loads),
@@ -75,8 +78,8 @@ def measure(settings: DriveSettings) -> list[object]:
 
 def main() -> None:
     print("Triples are detector / decoder / solver.\n")
-    heading = ["Image", "Poses", "Latency ms, median / 95 %", "% of a core", "Peak MB"]
-    print_table(heading, [measure(VGA), measure(HD)])
+    heading = ["Image", "Processes", "Poses", "Latency ms, median / 95 %", "% of a core", "Peak MB"]
+    print_table(heading, [measure(VGA, True), measure(VGA, False), measure(HD, True)])
 
 
 if __name__ == "__main__":

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from robot import CLOUD, Robot, cut_at_images, encoded, records_of
 
 from vp4l_ros import messages
@@ -28,8 +29,9 @@ def test_a_restart_of_any_node_and_a_camera_that_stops_are_recovered_from(sessio
     assert [each.stop() for each in robot.nodes.values()] == [0, 0, 0]
 
 
-def test_a_looping_bag_is_localized_on_every_lap(session, simulated):
-    robot = Robot(session, map=simulated / "map.yaml", planar=True)
+@pytest.mark.parametrize("composed", [False, True])
+def test_a_looping_bag_is_localized_on_every_lap(session, simulated, composed):
+    robot = Robot(session, composed=composed, map=simulated / "map.yaml", planar=True)
     session.run("vp4l", "play", simulated, "--loop", "--clock")
 
     def rewinds(received):

@@ -11,7 +11,7 @@ from pathlib import Path
 import cv2
 import rclpy
 from rclpy.exceptions import ParameterException
-from rclpy.executors import ExternalShutdownException, SingleThreadedExecutor
+from rclpy.executors import Executor, ExternalShutdownException, SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
 from vp4l_ros.errors import InputError
@@ -58,7 +58,7 @@ def _with_parameter_files(arguments: list[str]) -> list[str]:
 
 
 def _spin(nodes: list[Stage], signals: Sequence[int]) -> None:
-    executor = SingleThreadedExecutor()
+    executor = _executor(len(nodes))
     for node in nodes:
         executor.add_node(node)
     with suppress(ExternalShutdownException):
@@ -67,3 +67,14 @@ def _spin(nodes: list[Stage], signals: Sequence[int]) -> None:
                 executor.spin_once(timeout_sec=0.2)
             except (RuntimeError, ValueError) as error:  # A message that rclpy cannot unpack.
                 nodes[0].warn(f"a message or request was refused: {error}")
+
+
+def _executor(node_count: int) -> Executor:
+    """The usual one rebuilds its wait set, in Python, for every message. With three nodes' services
+    in it, that costs a sixth of a core. The other is still marked as experimental."""
+    if node_count > 1:
+        with suppress(ImportError):  # Humble lacks it.
+            from rclpy.experimental import EventsExecutor
+
+            return EventsExecutor()
+    return SingleThreadedExecutor()

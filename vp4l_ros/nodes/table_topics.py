@@ -10,6 +10,7 @@ from sensor_msgs.msg import PointCloud2
 
 from vp4l_ros import messages
 from vp4l_ros.messages import tables
+from vp4l_ros.nodes.conversion import filled
 from vp4l_ros.nodes.stage import TABLE_DEPTH, Stage
 
 TableCallback = Callable[[int, str, Any], None]  # Takes the stamp, the frame and the rows.
@@ -29,13 +30,16 @@ _LOCAL_LISTENERS: dict[str, list[TableCallback]] = {}
 
 class TablePublisher:
     def __init__(self, node: Stage, table: str) -> None:
-        self._node, self._write = node, _WRITERS[table]
+        self._cloud, self._write = PointCloud2(), _WRITERS[table]
         self._publisher = node.create_publisher(PointCloud2, table, TABLE_DEPTH)
         self._listeners = _LOCAL_LISTENERS.setdefault(node.resolve_topic_name(table), [])
 
     def publish(self, stamp_ns: int, frame_id: str, rows: Sequence[Any]) -> None:
         if self._publisher.get_subscription_count():
-            self._node.send(self._publisher, self._write(stamp_ns, frame_id, rows))
+            contents = self._write(stamp_ns, frame_id, rows)
+            if self._cloud.fields:  # They never change, and take longer to build than the rest.
+                del contents["fields"]
+            self._publisher.publish(filled(self._cloud, contents))
         for listener in self._listeners:
             listener(stamp_ns, frame_id, rows)
 
