@@ -1,103 +1,57 @@
-"""Rendered drives with faults, through the whole pipeline."""
+"""Rendered drives with a few faults and a true calibration, through the whole pipeline."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from benchmarks.common import in_parallel, print_table
-from vp4l_ros.geometry.pose import Pose
-from vp4l_ros.localization.estimate import Estimate
+from benchmarks.runs import WRONG, Run, run
 from vp4l_ros.localization.settings import LocalizerSettings
-from vp4l_ros.localization.transforms import TransformHistory
-from vp4l_ros.pipeline import Pipeline
+from vp4l_ros.simulation.ceiling import Ceiling
 from vp4l_ros.simulation.drive import Drive, DriveSettings
+from vp4l_ros.simulation.installation import Installation
 
 DRIVES = 100
-FAULTY = DriveSettings(seconds=10, unmapped=True, blind_at=5.0, mount_error=math.radians(1))
-PLANAR = LocalizerSettings(planar=True)
+FAULTY = DriveSettings(
+    seconds=10, unmapped=True, blind_at=5.0, installation=Installation(mount_error=math.radians(1))
+)
 
 
-@dataclass(frozen=True, eq=False)
-class Run:
-    """One entry for each image."""
-
-    estimates: list[Estimate]
-    errors: np.ndarray  # (n, 3) metres; NaN where there is no pose.
-    ids: list[set[int]]  # Those read from luminaires that hang where the map has them.
-    frame_rate: float
-
-    @property
-    def distances(self) -> np.ndarray:
-        return np.linalg.norm(self.errors[np.isfinite(self.errors[:, 0])], axis=1)
-
-    def delay(self, since: float = 0.0) -> float:
-        """Seconds from the second ID that was read after `since` to a pose within 30 cm."""
-        first, seen = math.ceil(since * self.frame_rate), set()
-        earlier = self.ids[first - 1] if first else set()
-        right = np.linalg.norm(self.errors, axis=1) < 0.3
-        for frame in range(first, len(self.ids)):
-            earlier = earlier & self.ids[frame]
-            seen |= self.ids[frame] - earlier
-            if len(seen) >= 2 or right[frame]:
-                later = np.flatnonzero(right[frame:])
-                return later[0] / self.frame_rate if len(later) else math.inf
-        return math.nan
-
-
-def run(
-    drive: Drive,
-    settings: LocalizerSettings = PLANAR,
-    initial_pose: Pose | None = None,
-    with_map: bool = True,
-    with_odometry: bool = True,
-) -> Run:
-    pipeline = Pipeline(drive.map if with_map else None, settings, initial_pose)
-    transforms, waiting = TransformHistory(), []
-    transforms.add("base_link", "camera", 0, drive.mount, static=True)
-    estimates, errors, ids = [], [], []
-    hung = [fixture.luminaire for fixture in drive.fixtures]
-    moved = {each.id for each in hung if drive.map.get(each.id) not in (each, None)}
-    for moment in drive.moments():
-        if moment.odometry is None:
-            waiting.append(moment)
-            continue
-        if with_odometry:
-            transforms.add("odom", "base_link", moment.stamp_ns, moment.odometry)
-        while waiting:
-            shot = waiting.pop(0)
-            camera = drive.settings.camera
-            estimates.append(
-                pipeline.process(shot.stamp_ns, shot.image, camera, "camera", transforms)
-            )
-            pose = estimates[-1].pose
-            errors.append(pose.position - shot.truth.position if pose else np.full(3, np.nan))
-            ids.append({each.id for each in pipeline.identities if each.luminaire} - moved)
-    return Run(estimates, np.array(errors), ids, drive.settings.frame_rate)
+def delay(result: Run, since: float = 0.0) -> float:
+    """Seconds from the second ID that was read after `since` to a pose within 30 cm."""
+    first, seen = math.ceil(since * result.frame_rate), set()
+    earlier = result.ids[first - 1] if first else set()
+    right = np.linalg.norm(result.errors, axis=1) < WRONG
+    for frame in range(first, len(result.ids)):
+        earlier = earlier & result.ids[frame]
+        seen |= result.ids[frame] - earlier
+        if len(seen) >= 2 or right[frame]:
+            later = np.flatnonzero(right[frame:])
+            return later[0] / result.frame_rate if len(later) else math.inf
+    return math.nan
 
 
 def seeded_settings(seed: int) -> DriveSettings:
     """Every drive has the faults of FAULTY. Some are also carried, half plain or have one moved."""
     random = np.random.default_rng([seed, 1])
     blind_at, carried_at = random.uniform(1, 8), random.uniform(2, 6)
-    # Nothing can notice being carried while blind, so the lens is uncovered at that moment.
+    # Being carried while blind has a row of its own in the `faults` benchmark.
     blind_at = carried_at - 1 if 0 < carried_at - blind_at < 1 else blind_at
     return replace(
         FAULTY,
         seed=seed,
         blind_at=blind_at,
         carried_at=carried_at if seed % 2 else None,
-        plain_share=0.5 * (seed % 4 >= 2),
+        ceiling=Ceiling(plain_share=0.5 * (seed % 4 >= 2)),
         moved=seed % 5 == 0,
     )
 
 
 def seeded_run(seed: int) -> Run:
-    drive = Drive(seeded_settings(seed))
-    result = run(drive, LocalizerSettings(planar=seed % 3 > 0))
-    return replace(result, estimates=[])
+    return run(Drive(seeded_settings(seed)), LocalizerSettings(planar=seed % 3 > 0))
 
 
 def _row(name: str, runs: list[Run], delays: list[float]) -> list[object]:
@@ -123,10 +77,10 @@ def main() -> None:
     groups: dict[str, list[int]] = {}
     for seed in range(DRIVES):
         settings = seeded_settings(seed)
-        name = "half plain" if settings.plain_share else "all modulated"
+        name = "half plain" if settings.ceiling.plain_share else "all modulated"
         name += ", carried" if settings.carried_at else ", planar" if seed % 3 else ", six degrees"
         groups.setdefault(name, []).append(seed)
-    delays = [each.delay(seeded_settings(seed).carried_at or 0) for seed, each in enumerate(runs)]
+    delays = [delay(each, seeded_settings(seed).carried_at or 0) for seed, each in enumerate(runs)]
     print_table(
         ["Drives", "Images with a pose", "Median mm", "RMS mm", "Worst mm", "Longest delay s"],
         (

@@ -12,12 +12,13 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from benchmarks.drives import PLANAR
-from vp4l_ros.localization.transforms import TransformHistory
+from benchmarks.runs import PLANAR
+from vp4l_ros.localization.engine import Engine
 from vp4l_ros.luminaires.luminaire import Luminaire
 from vp4l_ros.luminaires.luminaire_map import LuminaireMap
-from vp4l_ros.pipeline import Pipeline
+from vp4l_ros.pipeline import FrontEnd
 from vp4l_ros.simulation.drive import Drive, DriveSettings
+from vp4l_ros.simulation.drive_events import drive_events
 
 DEMO_SECONDS = 18
 VP4L = [sys.executable, "-m", "vp4l_ros"]
@@ -32,23 +33,18 @@ def cost_of_a_large_map() -> None:
     places = [place for place in grid if tuple(np.round(place, 3)) not in taken]
     far = [Luminaire.level(100 + index, place, (0.6, 0.6)) for index, place in enumerate(places)]
     maps, moments = [LuminaireMap(near[:10]), LuminaireMap(near[:10] + far)], list(drive.moments())
-    transforms = TransformHistory()
-    transforms.add("base_link", "camera", 0, drive.mount, static=True)
-    for moment in (each for each in moments if each.odometry):
-        transforms.add("odom", "base_link", moment.stamp_ns, moment.odometry)
-    shots = [each for each in moments if each.image is not None]
-    seconds = np.zeros((5, len(shots), 2))
+    events = list(drive_events(drive, moments, FrontEnd(maps[0])))
+    seconds = np.zeros((5, len(events), 2))
     for lap in seconds:
-        pipelines = [Pipeline(each, PLANAR) for each in maps]
-        for row, shot in zip(lap, shots, strict=True):
-            for index, pipeline in enumerate(pipelines):
+        engines = [Engine(each, PLANAR) for each in maps]
+        for row, (event, now) in zip(lap, events, strict=True):
+            for index, engine in enumerate(engines):
                 start = time.perf_counter()
-                estimate = pipeline.process(
-                    shot.stamp_ns, shot.image, drive.settings.camera, "camera", transforms
-                )
+                engine.add(event, now)
+                engine.poll(now)
                 row[index] = time.perf_counter() - start
-        assert estimate.pose
-    small, large = 1000 * seconds.min(0).mean(0)
+        assert all(engine.latest.pose for engine in engines)
+    small, large = 1000 * seconds.min(0).sum(0) / sum(each.image is not None for each in moments)
     print(
         f"{len(maps[0])} luminaires {small:.2f} ms a frame, {len(maps[1])} of them {large:.2f} ms"
     )

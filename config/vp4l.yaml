@@ -7,6 +7,9 @@
     image_transport: auto   # raw, compressed, or auto: compressed only while no raw images come
     rectification: auto     # raw (K and D), rectified (P), or auto: rectified if the topic says rect
     calibration: ""         # a calibration file, used in place of camera_info
+    # With fx above 0, this is used in place of both. `vp4l map` and `vp4l calibrate` write it.
+    lens: {fx: 0.0, fy: 0.0, cx: 0.0, cy: 0.0, skew: 0.0, width: 0.0, height: 0.0, model: plumb_bob,
+           k1: 0.0, k2: 0.0, k3: 0.0, k4: 0.0, k5: 0.0, k6: 0.0, p1: 0.0, p2: 0.0}
 
 /**/decoder:
   ros__parameters:
@@ -22,9 +25,20 @@
     base_frame_id: base_link
     require_mount: false    # true on a robot: with no mount in TF, no pose instead of the camera's
 
-    planar: false           # true if the base frame moves on the level floor z = 0: far steadier
-    row_time: 0.0           # 0 estimates it while driving; giving it helps the first seconds
+    planar: false           # true if the base frame moves on a level floor at z = 0: far steadier
+    row_time: 0.0           # 0 estimates it while driving; negative if read from the bottom
     stamp_offset: 0.0       # seconds from an image's stamp to the exposure of its middle row
+
+    # `vp4l map` and `vp4l calibrate` write these. The mount is the optical frame in the base frame.
+    set_mount: false        # true uses this mount in place of TF's
+    mount: {x: 0.0, y: 0.0, z: 0.0, roll: 0.0, pitch: 0.0, yaw: 0.0}
+    odometry_scale: 1.0     # true metres in a metre of odometry
+    odometry_turn_scale: 1.0
+    # How far each may be off. The solver learns the rest as it drives, and states what is left.
+    mount_sigma: 0.01       # metres
+    mount_angle_sigma: 0.02
+    stamp_sigma: 0.035      # seconds
+    lens_sigma: 0.005       # a share of the focal length
 
     tf_broadcast: true      # false leaves TF to robot_localization
     tf_rate: 20.0

@@ -1,4 +1,4 @@
-"""The three stages in one process, exactly as the three nodes run them."""
+"""The stages that take images, in one process, exactly as the nodes run them."""
 
 from __future__ import annotations
 
@@ -8,11 +8,7 @@ import numpy as np
 
 from vp4l_ros.detection.detector import Detection, Detector
 from vp4l_ros.geometry.camera import Camera
-from vp4l_ros.geometry.pose import Pose
-from vp4l_ros.localization.estimate import Estimate
-from vp4l_ros.localization.localizer import Localizer
-from vp4l_ros.localization.settings import LocalizerSettings
-from vp4l_ros.localization.transforms import TransformSource
+from vp4l_ros.localization.events import Identities, Sightings
 from vp4l_ros.luminaires.luminaire import Luminaire
 from vp4l_ros.luminaires.luminaire_map import LuminaireMap
 from vp4l_ros.luminaires.observations import Identity
@@ -21,30 +17,18 @@ from vp4l_ros.solvers.result import Solution
 from vp4l_ros.vlc.decoder import Decoder
 
 
-class Pipeline:
-    """Localizes through a sequence of images."""
+class FrontEnd:
+    """The detector and the decoder, for a sequence of images."""
 
-    def __init__(
-        self, site: LuminaireMap | None, settings: LocalizerSettings, start: Pose | None = None
-    ) -> None:
-        self._detector = Detector()
-        self._localizer = Localizer(site, settings, start)
-        self._decoder = Decoder(site, settings.row_time)
-        self.identities: list[Identity] = []  # Of the latest image.
+    def __init__(self, site: LuminaireMap | None, row_time: float = 0.0) -> None:
+        self._detector, self._decoder = Detector(), Decoder(site, abs(row_time))
 
-    def process(
-        self,
-        stamp_ns: int,
-        image: np.ndarray,
-        camera: Camera,
-        camera_frame: str,
-        transforms: TransformSource,
-    ) -> Estimate:
+    def observe(
+        self, stamp_ns: int, camera_frame: str, image: np.ndarray, camera: Camera
+    ) -> tuple[Identities, Sightings]:
         detection = self._detector.detect(stamp_ns, image, camera)
-        self.identities = self._decoder.decode(stamp_ns, detection.profiles)
-        return self._localizer.update(
-            stamp_ns, camera_frame, detection.sightings, self.identities, transforms
-        )
+        identities = Identities(stamp_ns, self._decoder.decode(stamp_ns, detection.profiles))
+        return identities, Sightings(stamp_ns, camera_frame, detection.sightings)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +50,7 @@ def locate(
     sightings, profiles = detection.sightings, detection.profiles
     named = _most_prominent(detection) if luminaire else None
     unnamed = [profile for index, profile in enumerate(profiles) if index != named]
-    identities = Decoder(luminaire_map, row_time).decode(0, unnamed) if unnamed else []
+    identities = Decoder(luminaire_map, abs(row_time)).decode(0, unnamed) if unnamed else []
     if luminaire and named is not None:
         identities.insert(named, Identity(sightings[named].track, luminaire.id, luminaire))
     seen = [
@@ -82,15 +66,15 @@ def _most_prominent(detection: Detection) -> int | None:
     """A whole rectangle wins over a cut one, such as a window, unless that is far larger."""
     sightings, areas = detection.sightings, detection.areas
     rivals = [area for area, each in zip(areas, sightings, strict=True) if each.edge_count == 3]
-    whole = next((index for index, each in enumerate(sightings) if each.is_whole), None)
+    whole = next((index for index, each in enumerate(sightings) if each.edge_count == 4), None)
     if whole is not None and areas[whole] > 0.1 * max(rivals, default=0):
         return whole
-    return 0 if sightings else None
+    return next((index for index, each in enumerate(sightings) if not each.spot), None)
 
 
 def _why_unidentified(identities: list[Identity]) -> str:
     if not identities:
-        return "no rectangular light was found"
+        return "no light was found"
     if unmapped := [identity.id for identity in identities if identity.id is not None]:
         return f"luminaire {unmapped[0]} is not in the map"
     return f"no ID was read ({identities[0].problem.advice}); name the luminaire instead"

@@ -5,19 +5,22 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.drives import FAULTY, PLANAR, run
+from benchmarks.drives import FAULTY, delay
+from benchmarks.runs import PLANAR, run, without_odometry
 from vp4l_ros import Pose
 from vp4l_ros.localization.estimate import State
 from vp4l_ros.localization.settings import LocalizerSettings
 from vp4l_ros.luminaires.luminaire import Luminaire
 from vp4l_ros.luminaires.luminaire_map import LuminaireMap
+from vp4l_ros.simulation.ceiling import Ceiling
 from vp4l_ros.simulation.drive import Drive, DriveSettings
 from vp4l_ros.simulation.scene import Fixture
 from vp4l_ros.vlc.transmitter import encode
 
 
-def drive(seconds, **settings):
-    return Drive(DriveSettings(seconds=seconds, frame_rate=15, **settings))
+def drive(seconds, plain_share=0, **settings):
+    ceiling = Ceiling(plain_share=plain_share)
+    return Drive(DriveSettings(seconds=seconds, frame_rate=15, ceiling=ceiling, **settings))
 
 
 def parked_under(*offsets, kind=Drive, **fields):
@@ -37,20 +40,16 @@ def parked_under(*offsets, kind=Drive, **fields):
     return parked
 
 
-def warnings(result):
-    return " ".join({text for each in result.estimates for text in each.warnings})
-
-
 def test_a_drive_with_faults_stays_within_centimetres():
     result = run(Drive(replace(FAULTY, seconds=5, blind_at=2.0)))
-    assert result.delay() < 0.1
+    assert delay(result) < 0.1
     assert len(result.distances) > 140
     assert np.sqrt(np.mean(result.distances**2)) < 0.015
     assert result.distances.max() < 0.05
     blind = result.estimates[60:90]
     assert {each.state for each in blind} == {State.DEAD_RECKONING}
     assert (np.diff([each.covariance[:2, :2].trace() for each in blind]) > 0).all()
-    assert all(each.map_from_odom for each in blind)
+    assert all(each.map_from_travel for each in blind)
     assert result.estimates[-1].state == State.TRACKING
 
 
@@ -61,10 +60,14 @@ def test_a_parked_robot_does_not_jitter():
 
 @pytest.mark.parametrize("with_odometry", [True, False])
 def test_six_degrees_work_with_and_without_odometry(with_odometry):
-    result = run(drive(2, seed=1), LocalizerSettings(row_time=30e-6), with_odometry=with_odometry)
+    result = run(
+        drive(2, seed=1),
+        LocalizerSettings(row_time=30e-6),
+        fault=iter if with_odometry else without_odometry,
+    )
     assert len(result.distances) > 22
     assert np.median(result.distances) < 0.01
-    assert (result.estimates[-1].map_from_odom is not None) == with_odometry
+    assert (result.estimates[-1].map_from_travel is not None) == with_odometry
 
 
 def test_a_known_row_time_corrects_the_skew_of_a_fast_drive():
@@ -98,13 +101,10 @@ def test_plain_luminaires_need_an_initial_pose_and_say_so():
 
 @pytest.mark.parametrize(("blind_frames", "resumes"), [(8, True), (30, False)])
 def test_without_odometry_plain_luminaires_resume_only_after_a_short_gap(blind_frames, resumes):
-    class Interrupted(Drive):
-        def _render(self, renderer, time):
-            blind = 0 < 15 * time - 8 < blind_frames
-            return np.zeros((480, 640), np.uint8) if blind else super()._render(renderer, time)
-
-    plain = Interrupted(drive(1 + blind_frames / 15, plain_share=1).settings)
-    result = run(plain, initial_pose=plain.base_pose(0), with_odometry=False)
+    plain = drive(
+        1 + blind_frames / 15, 1, blind_at=8.5 / 15, blind_seconds=(blind_frames - 1) / 15
+    )
+    result = run(plain, initial_pose=plain.base_pose(0), fault=without_odometry)
     assert (result.estimates[-1].pose is not None) == resumes
     assert result.distances.max() < 0.3
 
@@ -120,7 +120,7 @@ def test_decoded_ids_overrule_a_wrong_initial_pose(mistake):
 @pytest.mark.parametrize("plain_share", [0, 0.5])
 def test_being_carried_is_recovered_from_with_no_wrong_pose(plain_share):
     result = run(drive(3.5, seed=2, carried_at=1.5, plain_share=plain_share))
-    assert result.delay(since=1.5) < 1
+    assert delay(result, since=1.5) < 1
     assert result.distances.max() < 0.05
 
 
@@ -130,7 +130,7 @@ def test_being_carried_by_one_pitch_of_the_grid_is_noticed_by_the_ids():
             return Pose.from_xy_yaw(2.4 + 0.3 * time + 1.8 * carried, 2.5, 0.3)
 
     result = run(Carried(DriveSettings(seconds=1.5, carried_at=0.7)))
-    assert result.delay(since=0.7) < 0.5
+    assert delay(result, since=0.7) < 0.5
     assert result.distances.max() < 0.05
 
 
@@ -152,17 +152,17 @@ def test_tilted_luminaires_at_different_heights_are_used(planar):
 
 def test_a_moved_luminaire_is_named_and_not_used():
     result = run(drive(3, seed=1, moved=True))
-    assert "is not where the map has it" in warnings(result)
+    assert "is not where the map has it" in result.warnings
     assert len(result.distances) > 35
     assert result.distances.max() < 0.02
 
 
 def test_luminaires_cut_by_the_border_keep_a_tracked_pose():
     class Narrowed(Drive):
-        def _render(self, renderer, time):
+        def base_pose(self, time):
             if time > 0.5:
                 self.fixtures = self.fixtures[-2:]
-            return super()._render(renderer, time)
+            return super().base_pose(time)
 
     parked = parked_under((0, 0), (0.3, 1.9), (0.3, -1.9), kind=Narrowed)
     result = run(parked, initial_pose=parked.base_pose(0))
@@ -191,5 +191,5 @@ def test_a_mount_that_is_not_the_optical_frame_is_reported():
     moving = drive(1)
     moving.mount = Pose.identity().moved(np.array([0.1, 0, 0.3, 0, -np.pi / 2, 0]))
     result = run(moving, PLANAR)
-    assert "optical frame" in warnings(result)
+    assert "optical frame" in result.warnings
     assert not len(result.distances)

@@ -1,7 +1,7 @@
 import pytest
 
 from vp4l_ros import Pose
-from vp4l_ros.localization.transforms import TransformHistory
+from vp4l_ros.localization.intake.transforms import TransformHistory
 
 SECOND = 10**9
 

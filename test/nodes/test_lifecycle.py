@@ -58,7 +58,7 @@ def test_a_lifecycle_manager_can_drive_and_query_the_solver(session):
 @pytest.mark.parametrize(
     ("parameters", "message"),
     [
-        ({"row_time": 30}, "parameter row_time must be a number from 0 to 0.001"),
+        ({"row_time": 30}, "parameter row_time must be a number from -0.001 to 0.001"),
         ({"plannar": True}, "unknown parameter plannar; did you mean planar?"),
         ({"map": "absent.yaml"}, "absent.yaml: cannot be read"),
     ],

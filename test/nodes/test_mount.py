@@ -10,6 +10,7 @@ from vp4l_ros.formats.maps import map_as_yaml
 from vp4l_ros.formats.trajectories import load_tum
 from vp4l_ros.messages import tables
 from vp4l_ros.nodes.stage import latched
+from vp4l_ros.simulation.ceiling import Ceiling
 from vp4l_ros.simulation.drive import Drive, DriveSettings
 
 WAITING = "waiting for the transform from base_link to camera_optical"
@@ -36,7 +37,7 @@ def test_a_late_mount_is_waited_for(session, simulated, sign):
 
 def test_a_solver_that_has_not_found_the_camera_waits_and_keeps_its_initial_pose(session):
     """As when the detector has discovered the robot's other processes, but the solver has not."""
-    drive = Drive(DriveSettings(seconds=0.1, speed=0, plain_share=1))
+    drive = Drive(DriveSettings(seconds=0.1, speed=0, ceiling=Ceiling(plain_share=1)))
     moment = next(each for each in drive.moments() if each.image is not None)
     sightings = Detector().detect(1, moment.image, drive.settings.camera).sightings
     (site := session.folder / "map.yaml").write_text(map_as_yaml(drive.map))

@@ -7,11 +7,11 @@ import pytest
 
 from vp4l_ros import Camera, Evidence, Pose, solve_corners
 from vp4l_ros.luminaires.luminaire import Luminaire
+from vp4l_ros.luminaires.observations import Sighting, Spot
 from vp4l_ros.paper.methods import methods, opencv_pose, refined
 from vp4l_ros.paper.samples import Setting, draw_sample
 from vp4l_ros.simulation.paper_room import CAMERA, random_view, room_luminaire
 from vp4l_ros.solvers.corners import CornerView
-from vp4l_ros.solvers.edge_model import EdgeModel, Match
 from vp4l_ros.solvers.refined import solve_sightings
 
 BELOW = Pose.from_xy_yaw(2.3, 2.4, 0.3, 0.2)
@@ -32,14 +32,6 @@ def mean_error(name, cases):
 def sighted(luminaire, pose=BELOW):
     corners = CAMERA.project(pose.to_child(luminaire.vertices))
     return CornerView.checked(CAMERA.matrix, corners, luminaire.vertices).sighting(0.1), luminaire
-
-
-def test_the_jacobian_matches_finite_differences():
-    model = EdgeModel([Match(*sighted(room_luminaire()), 0)])
-    pose = BELOW.moved(np.array([0.1, -0.2, 0.1, 0.05, 0.02, -0.1]))
-    for step, column in zip(1e-6 * np.eye(6), model.linearize(pose)[1][0].T, strict=True):
-        change = model.linearize(pose.moved(step))[0] - model.linearize(pose.moved(-step))[0]
-        np.testing.assert_allclose(column, change[0] / 2e-6, atol=1e-7)
 
 
 @pytest.mark.parametrize(("tilt", "limit"), [(0, 0.15), (20, 0.18)])
@@ -161,3 +153,34 @@ def test_real_corners_are_solved_as_well_as_by_ippe(shared_data):
     ours, ippe = np.median(errors, axis=0)
     print("camera, target and angle: ours", ours, "IPPE", ippe)
     assert (ours < 1.1 * ippe).all()
+
+
+def seen_discs(places, truth, random=None):
+    for number, place in enumerate(places):
+        ray = truth.to_child(np.array(place, float))
+        distance = np.linalg.norm(ray)
+        ray = ray / distance + (random.normal(0, 2e-4, 3) if random else 0)
+        spot = Spot(ray / np.linalg.norm(ray), 2e-4, 0, 1e-3, 0.04 / distance, 0.04 / distance)
+        yield Sighting.of_disc(number, spot), Luminaire.disc(number, place, 0.08)
+
+
+def test_four_discs_give_a_pose_and_two_do_not():
+    places = [(1, 1.5, 3), (3.2, 1.4, 3), (3, 3.5, 2.8), (1.4, 3, 3)]
+    seen = list(seen_discs(places, BELOW, np.random.default_rng(0)))
+    solution = solve_sightings(seen)
+    assert (
+        solution.pose.distance_to(BELOW) < 4 * np.sqrt(solution.covariance[:3, :3].trace()) < 0.03
+    )
+    assert "three round luminaires" in solve_sightings(seen[:2]).reason
+    swapped = [(seen[0][0], seen[1][1]), (seen[1][0], seen[0][1]), *seen[2:]]
+    assert solve_sightings(swapped).pose is None
+
+
+def test_three_discs_never_give_a_wrong_pose_and_up_settles_them():
+    random = np.random.default_rng(1)
+    for _ in range(20):
+        seen = list(seen_discs(random.uniform([1, 1, 3], [4, 4, 3], (3, 3)), BELOW, random))
+        pose = solve_sightings(seen).pose
+        assert pose is None or pose.distance_to(BELOW) < 0.2
+        level = solve_sightings(seen, Evidence(up=BELOW.rotation[2]))
+        assert level.pose.distance_to(BELOW) < 0.02

@@ -1,123 +1,127 @@
-"""A bag as the pipeline needs it: images, each with its camera, once odometry has caught up."""
+"""A bag as the events that the solver node would have got from it."""
 
 from __future__ import annotations
 
 import logging
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from vp4l_ros import messages
 from vp4l_ros.bags.reader import Bag
-from vp4l_ros.bags.topics import CameraTopics, tf_topics
+from vp4l_ros.bags.topics import tf_topics
 from vp4l_ros.errors import InputError
+from vp4l_ros.formats.bit_depth import BitDepth
 from vp4l_ros.geometry.camera import Camera
-from vp4l_ros.localization.odometer import MAX_ODOMETRY_LAG_NS, awaits_odometry
-from vp4l_ros.localization.settings import LocalizerSettings
-from vp4l_ros.localization.transforms import TransformHistory
-from vp4l_ros.messages.cameras import CameraWatcher
+from vp4l_ros.localization.events import Event, Identities, Now
+from vp4l_ros.messages import events
+from vp4l_ros.messages.cameras import CameraWatcher, camera_namespace
 from vp4l_ros.messages.images import grey_from_message
-from vp4l_ros.messages.transform_feed import TransformFeed
+from vp4l_ros.pipeline import FrontEnd
 
 _log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True, eq=False)
-class Shot:
-    stamp_ns: int
-    frame_id: str
-    image: np.ndarray
-    camera: Camera
+@dataclass(frozen=True)
+class Sources:
+    """Where in a bag to look."""
+
+    frames: str  # The images or, in a bag with none, the detector's `corners`.
+    camera_info: str | None = None
+    rectified: bool = False
+    camera: Camera | None = None  # In place of camera_info.
+    odometry: str | None = None  # None takes the first topic whose frame is `odom_frame`.
+    odom_frame: str = "odom"
+    map_frame: str = "map"
 
 
 class Recording:
-    def __init__(
-        self,
-        bag: Bag,
-        topics: CameraTopics,
-        settings: LocalizerSettings,
-        map_frame: str = "map",
-        camera: Camera | None = None,
-        odometry_topic: str | None = None,
-    ) -> None:
-        self.transforms = TransformHistory()
-        self.topics = topics
+    def __init__(self, bag: Bag, sources: Sources) -> None:
+        self.bag, self.sources = bag, sources
+        self.cameras = CameraWatcher(sources.rectified, sources.camera)
+        self.camera = sources.camera  # That of the latest image.
         self.dropped: Counter[str] = Counter()  # Bad messages, by topic and cause.
-        self._bag, self._settings = bag, settings
-        self._feed = TransformFeed(self.transforms, settings, map_frame)
-        self._cameras = CameraWatcher(topics.rectified, camera)
-        self._odometry_topic = odometry_topic
+        self._odometry_topic = sources.odometry
+        self._depth = BitDepth()
+        beside = sources.frames.removesuffix("corners") + "luminaires"
+        self._luminaires = [beside] if beside in bag.named(events.CLOUD) else []
 
     @property
     def image_count(self) -> int:
-        return self._bag.topics[self.topics.image].count
+        return self.bag.topics[self.sources.frames].count
 
-    def shots(self) -> Iterator[Shot]:
-        bag, info_topic = self._bag, self.topics.camera_info
-        moving, static = tf_topics(bag, self.topics.image)
-        odometry = [self._odometry_topic] if self._odometry_topic else bag.named(messages.ODOMETRY)
+    def events(self, front_end: FrontEnd) -> Iterator[tuple[Event, Now]]:
+        bag, sources = self.bag, self.sources
+        moving, static = tf_topics(bag, sources.frames)
+        infos = [sources.camera_info] if sources.camera_info else []
         # A live system has had these for long; in a bag they may come after the first images.
         for topic, _, data in bag.records(static):
-            with self.guard(topic):
-                self._feed.add_transforms(bag.decode(topic, data), static=True)
-        infos = [info_topic] if info_topic else []
+            with self._guard(topic):
+                for transform in events.transforms_in(bag.decode(topic, data), static=True):
+                    yield transform, Now(0, 0)
         for topic, _, data in bag.records(infos):
-            with self.guard(topic):
-                self._cameras.update(bag.decode(topic, data))
+            with self._guard(topic):
+                self.cameras.update(bag.decode(topic, data))
                 break
+        odometry = [sources.odometry] if sources.odometry else bag.named(messages.ODOMETRY)
+        topics = [sources.frames, *self._luminaires, *infos, *moving, *odometry]
+        for topic, recorded_ns, data in bag.records([*topics, *self._initial_pose_topics()]):
+            with self._guard(topic):
+                for event in self._events_of(
+                    topic, bag.decode(topic, data), recorded_ns, front_end
+                ):
+                    yield event, Now(recorded_ns, recorded_ns)
 
-        waiting: deque[tuple[int, Shot]] = deque()
-        for topic, recorded_ns, data in bag.records(
-            [self.topics.image, *infos, *moving, *odometry]
-        ):
-            with self.guard(topic):
-                message = bag.decode(topic, data)
-                if topic == self.topics.image:
-                    waiting.append((recorded_ns, self._shot(message, recorded_ns)))
-                elif topic == info_topic:
-                    self._cameras.update(message)
-                elif topic in moving:
-                    self._feed.add_transforms(message, static=False)
-                else:
-                    self._add_odometry(topic, message)
-            while waiting and (
-                recorded_ns - waiting[0][0] > MAX_ODOMETRY_LAG_NS
-                or not awaits_odometry(waiting[0][1].stamp_ns, self._settings, self.transforms)
-            ):
-                yield waiting.popleft()[1]
-        yield from (shot for _, shot in waiting)
+    def _events_of(
+        self, topic: str, message: Any, recorded_ns: int, front_end: FrontEnd
+    ) -> Iterator[Event]:
+        kind = self.bag.topics[topic].type
+        if kind == messages.TRANSFORMS:
+            yield from events.transforms_in(message, static=False)
+        elif kind == messages.CAMERA_INFO:
+            self.cameras.update(message)
+        elif kind == messages.POSE_WITH_COVARIANCE:
+            yield events.initial_pose_in(message, self.sources.map_frame)
+        elif kind == messages.ODOMETRY:
+            # Simulators also publish their ground truth as Odometry, but in another frame.
+            frame = message.header.frame_id.lstrip("/")
+            if frame == self.sources.odom_frame or frame.endswith(f"/{self.sources.odom_frame}"):
+                self._odometry_topic = self._odometry_topic or topic
+            if topic == self._odometry_topic:
+                yield events.odometry_in(message)
+        elif topic in self._luminaires:
+            yield events.identities_in(message)
+        elif kind == events.CLOUD:
+            seen = events.sightings_in(message)
+            if not self._luminaires:
+                yield Identities(seen.stamp_ns, [])
+            yield seen
+        else:
+            image = grey_from_message(message, self._depth)
+            self.camera = self.cameras.camera_for(image)
+            stamp_ns = messages.stamp_of(message) or recorded_ns
+            yield from front_end.observe(
+                stamp_ns, self.cameras.frame_of(message), image, self.camera
+            )
+
+    def _initial_pose_topics(self) -> list[str]:
+        """Of several robots', that in the camera's namespace."""
+        return [
+            topic
+            for topic in self.bag.named(messages.POSE_WITH_COVARIANCE)
+            if topic.rpartition("/")[2] == "initialpose"
+            and self.sources.frames.lstrip("/").startswith(camera_namespace(topic).lstrip("/"))
+        ]
 
     @contextmanager
-    def guard(self, topic: str) -> Iterator[None]:
+    def _guard(self, topic: str) -> Iterator[None]:
         """Drop a bad message, count it, and go on."""
         try:
             yield
         except InputError as error:
             fault = f"{topic}: {error}"
             if fault not in self.dropped and len(self.dropped) < 10:
-                _log.warning("%s: %s; skipping such messages", self._bag.path, fault)
+                _log.warning("%s: %s; skipping such input", self.bag.path, fault)
             self.dropped[fault] += 1
-
-    def _shot(self, message: Any, recorded_ns: int) -> Shot:
-        image = grey_from_message(message)
-        frame_id = self._cameras.frame_of(message)
-        return Shot(
-            messages.stamp_of(message) or recorded_ns,
-            frame_id,
-            image,
-            self._cameras.camera_for(image),
-        )
-
-    def _add_odometry(self, topic: str, message: Any) -> None:
-        # Simulators also publish their ground truth as Odometry, but in another frame.
-        if (
-            not self._odometry_topic
-            and message.header.frame_id.lstrip("/") == self._settings.odom_frame_id
-        ):
-            self._odometry_topic = topic
-        if topic == self._odometry_topic:
-            self._feed.add_odometry(message)

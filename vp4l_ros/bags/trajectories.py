@@ -16,7 +16,7 @@ from vp4l_ros.errors import InputError
 from vp4l_ros.formats.text import about
 from vp4l_ros.formats.trajectories import Trajectory
 from vp4l_ros.geometry.pose import Pose
-from vp4l_ros.localization.transforms import TransformHistory
+from vp4l_ros.localization.intake.transforms import TransformHistory
 
 _POSE_TYPES = (messages.POSE_WITH_COVARIANCE, messages.POSE, messages.ODOMETRY)
 _OURS = ("pose_with_covariance", "pose")

@@ -1,44 +1,79 @@
-"""The options that say how to read a bag."""
+"""The options that say how to read a bag, and the nodes' parameters that they override."""
 
 from __future__ import annotations
 
 import argparse
 from pathlib import Path
 
+from vp4l_ros import messages
 from vp4l_ros.bags.reader import Bag
-from vp4l_ros.bags.recording import Recording
-from vp4l_ros.bags.topics import (
-    CameraTopics,
-    find_camera_info_topic,
-    find_image_topic,
-    named_topic,
-)
+from vp4l_ros.bags.recording import Recording, Sources
+from vp4l_ros.bags.topics import find_camera_info_topic, find_image_topic, named_topic
 from vp4l_ros.formats.calibration import load_camera
-from vp4l_ros.localization.settings import LocalizerSettings
-from vp4l_ros.messages import ODOMETRY
+from vp4l_ros.formats.node_settings import given_camera
+from vp4l_ros.formats.parameter_files import Values, load_parameters
 from vp4l_ros.messages.cameras import names_rectified_images
+from vp4l_ros.messages.events import CLOUD
+
+# Each flag, and the solver's parameter that it sets.
+_FLAGS = {"base_frame": "base_frame_id", "odom_frame": "odom_frame_id"}
+_FLAGS |= {name: name for name in ("planar", "row_time", "stamp_offset")}
 
 
 def add_bag_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
+    add(
+        "--params-file",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="ROBOT.yaml",
+        help="the nodes' parameters; a later file wins, and flags win over all",
+    )
     add("--camera", type=Path, metavar="CAMERA.yaml", help="use in place of a bag's camera_info")
     add("--rectified", action=argparse.BooleanOptionalAction, help="default: by the topic's name")
     for topic in ("image", "camera-info", "odom"):
         add(f"--{topic}-topic", metavar="TOPIC", help="where the bag has several")
-    add("--base-frame", default="base_link", metavar="FRAME", help="default: %(default)s")
-    add("--odom-frame", default="odom", metavar="FRAME", help="default: %(default)s")
+    add("--base-frame", metavar="FRAME", help="default: base_link")
+    add("--odom-frame", metavar="FRAME", help="default: odom")
+    parser.set_defaults(row_time=None)
+
+
+def parameters_of(arguments: argparse.Namespace) -> Values:
+    """The files' values, under whichever of the flags this command has and was given."""
+    values = load_parameters(arguments.params_file)
+    solver, decoder = values["solver"], values["decoder"]
+    for flag, name in _FLAGS.items():
+        if (value := getattr(arguments, flag, None)) is not None:
+            solver[name] = value
+    if getattr(arguments, "row_time", None) is not None:
+        decoder["row_time"] = solver["row_time"]
+    if start := getattr(arguments, "initial_pose", None):
+        names = (f"initial_pose.{axis}" for axis in ("x", "y", "yaw"))
+        solver |= {"set_initial_pose": True, **dict(zip(names, start, strict=True))}
+    return values
 
 
 def open_recording(
-    bag: Bag, arguments: argparse.Namespace, settings: LocalizerSettings, map_frame: str
+    bag: Bag, arguments: argparse.Namespace, values: Values, map_frame: str
 ) -> Recording:
-    image = find_image_topic(bag, arguments.image_topic)
-    rectified = (
-        names_rectified_images(image) if arguments.rectified is None else arguments.rectified
+    corners = [name for name in bag.named(CLOUD) if name.rpartition("/")[2] == "corners"]
+    has_images = arguments.image_topic or bag.named(messages.IMAGE, messages.COMPRESSED_IMAGE)
+    from_corners = len(corners) == 1 and not has_images
+    frames = corners[0] if from_corners else find_image_topic(bag, arguments.image_topic)
+    choice, rectified = values["detector"]["rectification"], arguments.rectified
+    if rectified is None:
+        rectified = names_rectified_images(frames) if choice == "auto" else choice == "rectified"
+    camera = (
+        load_camera(arguments.camera, rectified)
+        if arguments.camera
+        else given_camera(values["detector"], rectified)
     )
-    camera = load_camera(arguments.camera, rectified) if arguments.camera else None
-    info = None if camera else find_camera_info_topic(bag, image, arguments.camera_info_topic)
-    odometry = arguments.odom_topic and named_topic(bag, arguments.odom_topic, ODOMETRY)
-    return Recording(
-        bag, CameraTopics(image, info, rectified), settings, map_frame, camera, odometry
-    )
+    info = None
+    if from_corners:
+        info = next(iter(bag.named(messages.CAMERA_INFO)), None)
+    elif camera is None:
+        info = find_camera_info_topic(bag, frames, arguments.camera_info_topic)
+    odometry = arguments.odom_topic and named_topic(bag, arguments.odom_topic, messages.ODOMETRY)
+    odom_frame = values["solver"]["odom_frame_id"].lstrip("/")
+    return Recording(bag, Sources(frames, info, rectified, camera, odometry, odom_frame, map_frame))

@@ -15,7 +15,7 @@ from vp4l_ros.checks.finding import Finding
 from vp4l_ros.checks.photo import check_photo
 from vp4l_ros.checks.recording import check_recording
 from vp4l_ros.checks.site import check_map
-from vp4l_ros.cli.bag_options import add_bag_options, open_recording
+from vp4l_ros.cli.bag_options import add_bag_options, open_recording, parameters_of
 from vp4l_ros.cli.common import add_json, add_row_time, print_json
 from vp4l_ros.errors import InputError
 from vp4l_ros.formats.calibration import is_calibration, load_camera, sized_for
@@ -24,7 +24,6 @@ from vp4l_ros.formats.limits import MAX_MAP_BYTES
 from vp4l_ros.formats.maps import load_map
 from vp4l_ros.formats.outputs import check_outputs, staged
 from vp4l_ros.formats.text import about, read_text
-from vp4l_ros.localization.settings import LocalizerSettings
 from vp4l_ros.luminaires.luminaire_map import LuminaireMap
 
 _PHOTO_ENDINGS = (".png", ".jpg", ".jpeg")
@@ -71,14 +70,12 @@ def _check(
     """A map that is checked joins `maps`, and later photos and bags are judged against it."""
     luminaire_map = maps[-1] if maps else None
     if is_bag(path):
-        settings = LocalizerSettings(
-            arguments.base_frame, arguments.odom_frame, row_time=arguments.row_time
-        )
+        values = parameters_of(arguments)
         with Bag(path) as bag:
             recording = open_recording(
-                bag, arguments, settings, luminaire_map.frame_id if luminaire_map else "map"
+                bag, arguments, values, luminaire_map.frame_id if luminaire_map else "map"
             )
-            yield from check_recording(recording, luminaire_map, settings)
+            yield from check_recording(recording, luminaire_map, values)
             yield from (Finding("warning", fault) for fault in bag.faults)
     elif path.suffix.lower() in _PHOTO_ENDINGS or (
         path.is_file() and cv2.haveImageReader(str(path))
@@ -88,7 +85,7 @@ def _check(
         )
         image = load_image(path, (camera.width, camera.height) if camera else None)
         yield from check_photo(
-            image, camera and sized_for(camera, image), luminaire_map, arguments.row_time
+            image, camera and sized_for(camera, image), luminaire_map, arguments.row_time or 0.0
         )
     else:
         with about(path):

@@ -7,28 +7,48 @@ import logging
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from tqdm import tqdm
 
 from vp4l_ros import messages
 from vp4l_ros.bags.reader import Bag
-from vp4l_ros.bags.recording import Recording
-from vp4l_ros.bags.topics import (
-    refuse,
-)
+from vp4l_ros.bags.topics import refuse
 from vp4l_ros.bags.writer import bag_writer
-from vp4l_ros.cli.bag_options import add_bag_options, open_recording
+from vp4l_ros.cli.bag_options import add_bag_options, open_recording, parameters_of
 from vp4l_ros.cli.common import add_json, add_row_time, number, print_json
 from vp4l_ros.formats.maps import load_map
+from vp4l_ros.formats.node_settings import localizer_settings
 from vp4l_ros.formats.outputs import check_outputs, staged
 from vp4l_ros.formats.trajectories import tum_line
-from vp4l_ros.geometry.pose import Pose
+from vp4l_ros.localization.engine import Diagnosis, Engine
 from vp4l_ros.localization.estimate import Estimate
-from vp4l_ros.localization.settings import LocalizerSettings
-from vp4l_ros.pipeline import Pipeline
+from vp4l_ros.localization.events import Transform
+from vp4l_ros.localization.playback import Output, play_back
+from vp4l_ros.messages import events
+from vp4l_ros.pipeline import FrontEnd
 
 _log = logging.getLogger(__name__)
+_LEVELS = ("ok", "warning", "error")  # In DiagnosticStatus's order.
+
+
+@dataclass
+class _Tally:
+    images: int = 0
+    poses: int = 0
+    reasons: Counter[str] = field(default_factory=Counter)
+    warnings: list[str] = field(default_factory=list)
+
+    def count(self, estimate: Estimate) -> None:
+        self.images += 1
+        self.poses += estimate.pose is not None
+        self.reasons.update([] if estimate.pose else [estimate.reason])
+
+    def warn(self, *warnings: str) -> None:
+        for warning in (each for each in warnings if each not in self.warnings):
+            _log.warning("%s", warning)
+            self.warnings.append(warning)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -42,15 +62,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar=("X", "Y", "YAW"),
         help="the base's, roughly",
     )
-    add("--planar", action="store_true", help="the base moves on the level floor z = 0")
+    add("--planar", action=argparse.BooleanOptionalAction, help="the base moves on a level floor")
     add_row_time(parser, "estimated if not given")
     add("--trajectory", type=Path, metavar="OUT.tum", help="write the poses as a TUM file")
-    add("--output-bag", type=Path, metavar="FOLDER", help="write them as a bag, with covariance")
+    add(
+        "--output-bag", type=Path, metavar="FOLDER", help="write poses, TF and diagnostics as a bag"
+    )
     add_bag_options(parser)
     add(
         "--stamp-offset",
         type=number(-1, 1),
-        default=0.0,
         metavar="SECONDS",
         help="from a stamp to the middle row",
     )
@@ -58,82 +79,74 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    outputs = [arguments.trajectory, arguments.output_bag]
-    check_outputs(outputs, [arguments.bag, arguments.map, arguments.camera])
-    luminaire_map = load_map(arguments.map) if arguments.map else None
-    frame_id = luminaire_map.frame_id if luminaire_map else "map"
-    settings = LocalizerSettings(
-        base_frame_id=arguments.base_frame,
-        odom_frame_id=arguments.odom_frame,
-        planar=arguments.planar,
-        row_time=arguments.row_time,
-        stamp_offset=arguments.stamp_offset,
+    values = parameters_of(arguments)
+    solver = values["solver"]
+    site = arguments.map or (Path(solver["map"]).expanduser() if solver["map"] else None)
+    inputs = [arguments.bag, site, arguments.camera, *arguments.params_file]
+    check_outputs([arguments.trajectory, arguments.output_bag], inputs)
+    luminaire_map = load_map(site) if site else None
+    frame_id = solver["global_frame_id"].lstrip("/") or (
+        luminaire_map.frame_id if luminaire_map else "map"
     )
-    start = Pose.from_xy_yaw(*arguments.initial_pose) if arguments.initial_pose else None
-    images, poses, reasons = 0, 0, Counter[str]()
+    engine, tally = Engine(luminaire_map, localizer_settings(solver), frame_id), _Tally()
     with ExitStack() as stack:
         bag = stack.enter_context(Bag(arguments.bag))
-        recording = open_recording(bag, arguments, settings, frame_id)
+        recording = open_recording(bag, arguments, values, frame_id)
         tum = write = None
         if arguments.trajectory:
             tum = stack.enter_context(stack.enter_context(staged(arguments.trajectory)).open("w"))
         if arguments.output_bag:
             write = stack.enter_context(bag_writer(arguments.output_bag))
-        for estimate in _estimates(recording, Pipeline(luminaire_map, settings, start)):
-            images += 1
-            if estimate.pose is None or estimate.covariance is None:
-                reasons[estimate.reason] += 1
-                continue
-            poses += 1
-            where = (estimate.stamp_ns, frame_id, estimate.pose)
-            if tum:
-                tum.write(tum_line(estimate.stamp_ns, estimate.pose))
-            if write:
-                write("/pose", messages.POSE, estimate.stamp_ns, messages.pose_stamped(*where))
-                fields = messages.pose_with_covariance(*where, estimate.covariance)
-                write(
-                    "/pose_with_covariance",
-                    messages.POSE_WITH_COVARIANCE,
-                    estimate.stamp_ns,
-                    fields,
-                )
-        if not images:
+        progress = stack.enter_context(
+            tqdm(total=recording.image_count, unit=" images", leave=False, disable=None)
+        )
+        recorded = recording.events(FrontEnd(luminaire_map, values["decoder"]["row_time"]))
+        for output, now in play_back(engine, recorded, solver["tf_rate"]):
+            if isinstance(output, Estimate):
+                tally.count(output)
+                tally.warn(*recording.cameras.warnings, *output.warnings)
+                progress.update()
+                if tum and output.pose:
+                    tum.write(tum_line(output.stamp_ns, output.pose))
+            for topic, kind, fields in _messages(output, now.clock_ns, frame_id) if write else ():
+                if write and (solver["tf_broadcast"] or topic != "/tf"):
+                    write(topic, kind, now.clock_ns, fields)
+        if not tally.images:
             cause = next(reversed(recording.dropped), "none could be read")
             refuse(bag, f"no image could be used ({cause})")
-
-    dropped = sum(recording.dropped.values())
-    if arguments.json:
-        print_json(
-            {
-                "bag": str(bag.path),
-                "images": images,
-                "poses": poses,
-                "dropped": dropped,
-                "reasons": reasons,
-            }
-        )
-        return 0
-    print(
-        f"{bag.path}: {poses} poses from {images} images"
-        + f", {dropped} bad messages" * bool(dropped)
-    )
-    for reason, count in reasons.most_common(3):
-        print(f"  no pose in {count}: {reason}")
+    assert isinstance(output, Diagnosis)
+    _report(bag.path, tally, sum(recording.dropped.values()), output, arguments.json)
     return 0
 
 
-def _estimates(recording: Recording, pipeline: Pipeline) -> Iterator[Estimate]:
-    warned: set[str] = set()
-    for shot in tqdm(
-        recording.shots(), total=recording.image_count, unit=" images", leave=False, disable=None
-    ):
-        estimate = None
-        with recording.guard(recording.topics.image):
-            estimate = pipeline.process(
-                shot.stamp_ns, shot.image, shot.camera, shot.frame_id, recording.transforms
-            )
-        if estimate:
-            for warning in sorted(set(estimate.warnings) - warned):
-                _log.warning("%s", warning)
-            warned.update(estimate.warnings)
-            yield estimate
+def _messages(
+    output: Output, clock_ns: int, frame_id: str
+) -> Iterator[tuple[str, str, messages.Fields]]:
+    if isinstance(output, Diagnosis):
+        status = (_LEVELS.index(output.level), output.message, output.values)
+        yield (
+            "/diagnostics",
+            events.DIAGNOSTICS,
+            events.diagnostics_fields(clock_ns, "solver", *status),
+        )
+    elif isinstance(output, Transform):
+        yield "/tf", messages.TRANSFORMS, events.transform_fields(output)
+    elif output.pose and output.covariance is not None:
+        where = (output.stamp_ns, frame_id, output.pose)
+        yield "/pose", messages.POSE, messages.pose_stamped(*where)
+        fields = messages.pose_with_covariance(*where, output.covariance)
+        yield "/pose_with_covariance", messages.POSE_WITH_COVARIANCE, fields
+        if output.transform:
+            yield from _messages(output.transform, clock_ns, frame_id)
+
+
+def _report(bag: Path, tally: _Tally, dropped: int, last: Diagnosis, as_json: bool) -> None:
+    if as_json:
+        print_json(
+            {"bag": str(bag), **vars(tally), "dropped": dropped, "diagnostics": asdict(last)}
+        )
+        return
+    counts = f"{tally.poses} poses from {tally.images} images"
+    print(f"{bag}: {counts}" + f", {dropped} bad messages" * bool(dropped))
+    for reason, count in tally.reasons.most_common(3):
+        print(f"  no pose in {count}: {reason}")

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import argparse
 import math
+from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from tqdm import tqdm
 
@@ -16,34 +19,59 @@ from vp4l_ros.formats.calibration import load_camera
 from vp4l_ros.formats.maps import map_as_yaml
 from vp4l_ros.formats.outputs import check_outputs, staged
 from vp4l_ros.formats.trajectories import tum_line
-from vp4l_ros.simulation.drive import Drive, DriveSettings
+from vp4l_ros.simulation.ceiling import SHAPES, Ceiling
+from vp4l_ros.simulation.drive import START_NS, Drive, DriveSettings
 from vp4l_ros.simulation.drive_messages import drive_messages
+from vp4l_ros.simulation.installation import AS_INSTALLED, Installation
+from vp4l_ros.simulation.routes import ROUTES
 from vp4l_ros.simulation.scene import Sensor
 
 _DRIVE = {
     "seconds": (number(0.1, 3600), "length of the drive"),
     "speed": (number(0, 5), "metres a second; 0 parks"),
     "frame_rate": (number(1, 240), "images a second"),
-    "seed": (
-        whole_number(0, 2**31),
-        "chooses the start, the IDs, the faults' places and the noise",
-    ),
-    "odometry_error": (number(0, 0.5), "share by which odometry is off"),
-    "mount_error": (
-        number(0, math.pi / 8),
-        "radians by which the camera is tilted from its stated mount",
-    ),
-    "plain_share": (number(0, 1), "share of the luminaires that send nothing"),
-    "blind_at": (number(0), "cover the lens for a second from this time"),
+    "seed": (whole_number(0, 2**31), "chooses the site, and by default the route and the robot"),
+    "route_seed": (whole_number(0, 2**31), "another route and other noise under the same site"),
+    "robot_seed": (whole_number(0, 2**31), "another robot, with errors of its own"),
+    "off_share": (number(0, 1), "share of the luminaires that are switched off"),
+    "changed_share": (number(0, 1), "share of the luminaires moved or added since the map"),
+    "blind_at": (number(0), "cover the lens from this time"),
+    "blind_seconds": (number(0), "for so long"),
     "carried_at": (number(0), "set the robot down elsewhere at this time"),
 }
+_CEILING = {
+    "columns": (whole_number(1, 250), "of the grid of luminaires"),
+    "rows": (whole_number(1, 250), "of that grid"),
+    "height": (number(1, 30), "of the ceiling, in metres"),
+    "plain_share": (number(0, 1), "share of the luminaires that send nothing"),
+    "fitting_error": (number(0, 0.2), "metres by which each misses its place in the grid"),
+    "missing_share": (number(0, 0.9), "share of the grid's places that are empty"),
+    "shifted_share": (number(0, 1), "share of the luminaires that hang one tile aside"),
+}
+_INSTALLATION = {
+    "odometry_error": (number(0, 0.5), "share by which odometry is off"),
+    "turn_error": (number(-0.5, 0.5), "share by which its turns are off"),
+    "odometry_noise": (number(0, 0.1), "metres and radians, after a metre"),
+    "slip": (number(0, 1), "metres by which the wheels spin, once"),
+    "floor_waves": (number(0, 0.05), "their amplitude in metres"),
+    "vibration": (number(0, 0.05), "radians of tilt in each image"),
+    "mount_error": (number(0, math.pi / 8), "radians by which the camera is tilted from its mount"),
+    "mount_yaw_error": (number(0, math.pi), "radians by which it is turned"),
+    "mount_shift": (number(0, 0.5), "metres by which it is displaced"),
+    "focal_error": (number(0, 0.3), "share by which the focal length is off"),
+    "center_error": (number(0, 100), "pixels by which the principal point is off"),
+    "k1_error": (number(0, 0.1), "of the lens's first coefficient"),
+    "stamp_delay": (number(-2, 2), "seconds from an image's exposure to its stamp"),
+    "stamp_jitter": (number(0, 0.01), "seconds"),
+    "survey_error": (number(0, 0.2), "metres by which the map is off, along each axis"),
+}
 _SWITCHES = {
-    "markers": "give each luminaire a marker",
     "unmapped": "leave one luminaire out of the map",
     "moved": "hang one luminaire 40 cm from its mapped place",
+    "fast": "write the detector's and the decoder's topics in place of images",
 }
 _SENSOR = {
-    "row_time": (number(0, 1e-3), "seconds from row to row"),
+    "row_time": (number(-1e-3, 1e-3), "seconds from row to row"),
     "exposure": (number(1e-6, 0.1), "seconds"),
     "blur": (number(0, 10), "pixels"),
     "full_well": (number(10, 1e9), "electrons at full scale; fewer give more noise"),
@@ -54,10 +82,18 @@ _SENSOR = {
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("output", type=Path, help="a new folder for the bag, map.yaml and ground_truth.tum")
-    for options, defaults in ((_DRIVE, DriveSettings()), (_SENSOR, Sensor())):
+    groups = (_DRIVE, DriveSettings()), (_CEILING, Ceiling()), (_INSTALLATION, Installation())
+    for options, defaults in (*groups, (_SENSOR, Sensor())):
         for name, (kind, purpose) in options.items():
             flag, default = "--" + name.replace("_", "-"), getattr(defaults, name)
-            add(flag, type=kind, default=default, metavar="N", help=f"{purpose} (%(default)s)")
+            add(
+                flag, type=kind, metavar="N", help=purpose + f" ({default})" * (default is not None)
+            )
+    add("--as-installed", action="store_true", help="give every error a size that robots have")
+    add("--route", choices=ROUTES, default="eight", help="default: %(default)s")
+    add("--shapes", choices=SHAPES, default="panels", help="default: %(default)s")
+    add("--pitch", nargs=2, type=number(0.7, 30), metavar=("X", "Y"), help="of the grid (1.8 1.8)")
+    add("--markers", action="store_true", help="give each panel a marker")
     for name, purpose in _SWITCHES.items():
         add(f"--{name}", action="store_true", help=purpose)
     add("--camera", type=Path, metavar="CAMERA.yaml", help="default: VGA with a barrel lens")
@@ -75,8 +111,13 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(f"{arguments.camera}: must state an image size of at most 20 megapixels")
     settings = DriveSettings(
         camera=camera,
-        sensor=Sensor(**{name: getattr(arguments, name) for name in _SENSOR}),
-        **{name: getattr(arguments, name) for name in (*_DRIVE, *_SWITCHES)},
+        sensor=Sensor(**_given(arguments, _SENSOR)),
+        ceiling=Ceiling(**_given(arguments, [*_CEILING, "shapes", "pitch", "markers"])),
+        installation=replace(
+            AS_INSTALLED if arguments.as_installed else Installation(),
+            **_given(arguments, _INSTALLATION),
+        ),
+        **_given(arguments, [*_DRIVE, *_SWITCHES, "route"]),
     )
     drive = Drive(settings)
     truth: list[str] = []
@@ -88,12 +129,15 @@ def run(arguments: argparse.Namespace) -> int:
         with bag_writer(folder, arguments.storage) as write:
             for topic, kind, stamp_ns, fields in drive_messages(drive, arguments.odometry):
                 write(f"/{topic}", kind, stamp_ns, fields)
-                if kind == messages.IMAGE:
-                    truth.append(
-                        tum_line(stamp_ns, drive.base_pose(len(truth) / settings.frame_rate))
-                    )
+                if kind == messages.POSE:
+                    time = len(truth) / settings.frame_rate
+                    truth.append(tum_line(START_NS + round(time * 1e9), drive.base_pose(time)))
                     progress.update()
         (folder / "map.yaml").write_text(map_as_yaml(drive.map))
         (folder / "ground_truth.tum").write_text("".join(truth))
     print(f"{output}: a bag of {total} images, with map.yaml and ground_truth.tum")
     return 0
+
+
+def _given(arguments: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(arguments, name)) is not None}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,9 @@ from vp4l_ros.errors import InputError
 from vp4l_ros.localization.settings import LocalizerSettings
 
 _SETTINGS = LocalizerSettings()
+MOUNT_AXES = ("x", "y", "z", "roll", "pitch", "yaw")
+_LENS_NUMBERS = ("fy", "cx", "cy", "skew", "k1", "k2", "k3", "k4", "k5", "k6", "p1", "p2")
+_AMCL_ONLY = "alpha5"
 
 
 @dataclass(frozen=True)
@@ -48,7 +52,7 @@ _AUTOSTART = {"autostart": Parameter(True, "Configure and activate without a lif
 _SITE = {
     "map": Parameter("", "The map file. Empty: coordinates are read from the light."),
     "global_frame_id": Parameter("", "The map frame. Empty: the map file's frame_id, or map."),
-    **_setting("row_time", "Seconds from one sensor row to the next. 0: unknown.", 0, 1e-3),
+    **_setting("row_time", "Seconds from one sensor row to the next. 0: unknown.", -1e-3, 1e-3),
 }
 PARAMETERS: dict[str, dict[str, Parameter]] = {
     "detector": {
@@ -64,6 +68,17 @@ PARAMETERS: dict[str, dict[str, Parameter]] = {
             "What the images are. auto goes by the topic's name.",
             choices=("auto", "raw", "rectified"),
         ),
+        "lens.fx": Parameter(0.0, "Above 0, `lens` is used in place of any calibration.", (0, 1e6)),
+        "lens.model": Parameter(
+            "plumb_bob",
+            "The distortion model.",
+            choices=("plumb_bob", "rational_polynomial", "equidistant"),
+        ),
+        **{
+            f"lens.{name}": Parameter(0.0, f"The image's {name}, in pixels.", (0, 1e6))
+            for name in ("width", "height")
+        },
+        **{f"lens.{name}": Parameter(0.0, f"The lens's {name}.") for name in _LENS_NUMBERS},
     },
     "decoder": {**_AUTOSTART, **_SITE},
     "solver": {
@@ -71,9 +86,20 @@ PARAMETERS: dict[str, dict[str, Parameter]] = {
         **_SITE,
         **_setting("base_frame_id", "The robot's frame."),
         **_setting("odom_frame_id", "The odometry frame."),
-        "require_mount": Parameter(
-            False, "Give no pose without the mount, in place of the camera's own."
+        **_setting(
+            "require_mount", "Give no pose without the mount, in place of the camera's own."
         ),
+        "set_mount": Parameter(False, "Use `mount` in place of TF's."),
+        **{
+            f"mount.{axis}": Parameter(0.0, f"The optical frame's {axis} in the base frame.")
+            for axis in MOUNT_AXES
+        },
+        **_setting("mount_sigma", "Metres by which the mount may be off.", 1e-5, 0.1),
+        **_setting("mount_angle_sigma", "Radians by which the mount may be off.", 1e-6, 0.1),
+        **_setting("stamp_sigma", "Seconds by which stamp_offset may be off.", 1e-5, 0.1),
+        **_setting("lens_sigma", "The share by which the focal length may be off.", 1e-6, 0.1),
+        **_setting("odometry_scale", "True metres in a metre of odometry.", 0.5, 2),
+        **_setting("odometry_turn_scale", "True radians in a radian of odometry.", 0.5, 2),
         **_setting("planar", "The base moves on the level floor z = 0."),
         **_setting("stamp_offset", "Seconds from an image's stamp to its middle row.", -1, 1),
         **_setting("alpha1", "Heading variance that a radian of turning adds, in rad².", 0, 10),
@@ -86,9 +112,7 @@ PARAMETERS: dict[str, dict[str, Parameter]] = {
         "tf_broadcast": Parameter(
             True, "Publish TF. Turn it off to leave TF to robot_localization."
         ),
-        "transform_tolerance": Parameter(
-            0.2, "Seconds by which map to odom is dated ahead.", (0, 10)
-        ),
+        **_setting("transform_tolerance", "Seconds by which map to odom is dated ahead.", 0, 10),
         "tf_rate": Parameter(20.0, "How often map to odom is repeated, in hertz.", (0.1, 200)),
         "set_initial_pose": Parameter(False, "Start from initial_pose."),
         **{
@@ -102,3 +126,11 @@ PARAMETERS: dict[str, dict[str, Parameter]] = {
         "frame_rate": Parameter(30.0, "Images a second.", (1, 120)),
     },
 }
+_KNOWN = {name for specs in PARAMETERS.values() for name in specs} | {"use_sim_time", _AMCL_ONLY}
+
+
+def check_name(name: str, specs: dict[str, Parameter]) -> None:
+    """A file for a whole stack holds others' parameters, so only a near miss is an error."""
+    close = difflib.get_close_matches(name, specs, n=1, cutoff=0.85)
+    if close and name not in _KNOWN:
+        raise InputError(f"unknown parameter {name}; did you mean {close[0]}?")

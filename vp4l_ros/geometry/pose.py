@@ -17,6 +17,8 @@ from scipy.spatial.transform import Rotation
 
 from vp4l_ros.errors import InputError
 
+_FEW = 24  # Up to this many rotations, a loop beats SciPy's overhead.
+
 
 @dataclass(frozen=True, eq=False)
 class Pose:
@@ -57,6 +59,10 @@ class Pose:
     @property
     def yaw(self) -> float:
         return math.atan2(self.rotation[1, 0], self.rotation[0, 0])
+
+    def levelled(self, z: float = 0.0) -> Pose:
+        """The same place and heading, level and at this height."""
+        return Pose.from_xy_yaw(self.position[0], self.position[1], self.yaw, z)
 
     def __matmul__(self, other: Pose) -> Pose:
         return Pose(self.rotation @ other.rotation, self.rotation @ other.position + self.position)
@@ -101,3 +107,16 @@ def vector_from_rotation(rotation: np.ndarray) -> np.ndarray:
     if cosine < -0.99:  # Near half a turn the antisymmetric part no longer shows the axis.
         return np.asarray(Rotation.from_matrix(np.array(rotation)).as_rotvec())
     return np.array(axis) * (math.atan2(sine, cosine) / sine / 2 if sine > 1e-12 else 0.5)
+
+
+def rotations_from_vectors(vectors: np.ndarray) -> np.ndarray:
+    """(n, 3, 3) from (n, 3)."""
+    if len(vectors) > _FEW:
+        return np.asarray(Rotation.from_rotvec(np.array(vectors)).as_matrix())
+    return np.array([rotation_from_vector(each) for each in vectors]).reshape(-1, 3, 3)
+
+
+def vectors_from_rotations(rotations: np.ndarray) -> np.ndarray:
+    if len(rotations) > _FEW:
+        return np.asarray(Rotation.from_matrix(np.array(rotations)).as_rotvec())
+    return np.array([vector_from_rotation(each) for each in rotations]).reshape(-1, 3)

@@ -1,1 +1,1 @@
-"""Poses over time: association, hypotheses and odometry."""
+"""Poses over time: the engine, its intake of events, and the hypotheses that it weighs."""

@@ -2,100 +2,144 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+import math
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import lapack
 
+from vp4l_ros.estimation.gates import gate
+from vp4l_ros.estimation.least_squares import cholesky, jacobian_matrix
+from vp4l_ros.estimation.outlines import Match, best_turns, can_be
+from vp4l_ros.estimation.views import Views
 from vp4l_ros.localization.belief import Belief
 from vp4l_ros.localization.frame import Frame
+from vp4l_ros.localization.settings import CHANCES, SPREADS
 from vp4l_ros.luminaires.luminaire import Luminaire
 from vp4l_ros.luminaires.observations import Sighting
-from vp4l_ros.solvers.edge_model import EdgeModel, Match, best_turns
-from vp4l_ros.solvers.fit import Shutter, linearize_moving, noise_moving
 
-SURVEY_SLACK = 0.02  # Metres by which any map may be off without a luminaire counting as moved.
-_GATES = np.array([0, 11.0, 14.0, 17.0, 19.0])  # Chi-squared, by the number of edges.
-_OVERHANG = 0.25
-_MIN_LIKENESS = 0.85
-_RIVALS = 2
+MAX_MATCHES = 12
+_MIN_LIKENESS = 0.85  # The mean cosine between measured and expected edge planes.
+_CANDIDATES = 2
+_OVERHANG = 0.15  # Metres by which an edge may run on past its luminaire's end, beyond the noise.
+_HIDDEN_EDGE = 0.1  # The share of right matches that the gate after dropping an edge gives up.
+Sigmas = Callable[[Sequence[Luminaire]], np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class Association:
+    belief: Belief  # It now includes each matched luminaire.
+    views: Views | None  # None if nothing matches.
+
+    @property
+    def matches(self) -> Sequence[Match]:
+        return self.views.matches if self.views else ()
 
 
 def associate(
-    belief: Belief, frame: Frame, slack: float, shutter: Shutter, trusted: set[int]
-) -> list[Match]:
-    """The lights that lie where the belief expects them.
+    belief: Belief, frame: Frame, sigmas: Sigmas, slack: float, followed: Collection[int]
+) -> Association:
+    """The lights whose innovations pass the gate.
 
-    Each narrows the gate for the next, so the `trusted` tracks go before any that may be misplaced.
+    Each narrows the gate for the next, so the `followed` tracks go before any that may be clutter.
+    `sigmas` gives a luminaire's prior, and `slack` is further error in metres.
     """
-    proposed = sorted(_propose(belief, frame), key=lambda each: each.sighting.track not in trusted)
-    if not proposed:
-        return []
-    model = EdgeModel(proposed)
-    residuals, jacobians = linearize_moving(model, belief.pose, belief.row_time, shutter)
-    noises = noise_moving(model, jacobians, max(slack, SURVEY_SLACK), belief.row_time, shutter)
-    along = model.along_edges(belief.pose)
-    widths = np.array([match.luminaire.width for match in proposed])
-    overhang = _OVERHANG + 3 * (belief.position_sigma + slack) / widths[:, None]
-    on_edges = ((np.abs(along - 0.5) < 0.5 + overhang) | ~model.seen).all(1)
+    proposed = _propose(belief, frame)
+    proposed.sort(key=lambda match: match.sighting.track not in followed)
+    if not (proposed := proposed[:MAX_MATCHES]):
+        return Association(belief, None)
+    known = len(belief.luminaires)
+    wider, views = with_matches(belief, proposed, sigmas)
+    matches = _gated(wider, views, math.hypot(slack, SPREADS.gate))
+    # One edge could be that of anything.
+    if sum(match.sighting.edge_count or 2 for match in matches) < 2:
+        return Association(belief, None)
+    if matches == proposed:
+        return Association(wider, views)
+    matched = {match.luminaire.id for match in matches}
+    kept = [n for n, each in enumerate(wider.luminaires) if n < known or each.id in matched]
+    return Association(*with_matches(wider.keeping(kept), matches, sigmas))
 
-    change, covariance = np.zeros(7), belief.covariance
-    accepted: dict[int, Match] = {}
-    for index in np.flatnonzero(on_edges).tolist():
-        match, jacobian = proposed[index], jacobians[index]
-        if match.luminaire.id in accepted:
-            continue
-        innovation = residuals[index] + jacobian @ change
-        spread = jacobian @ covariance @ jacobian.T + noises[index]
-        rays = _consistent_rays(match.sighting, innovation, spread)
-        if rays is None:
-            continue
-        gain = np.linalg.solve(spread[rays][:, rays], jacobian[rays] @ covariance).T
-        change = change - gain @ innovation[rays]
-        covariance = covariance - gain @ jacobian[rays] @ covariance
-        accepted[match.luminaire.id] = _keeping(match, rays[::2])
-    return list(accepted.values())
+
+def with_matches(belief: Belief, matches: Sequence[Match], sigmas: Sigmas) -> tuple[Belief, Views]:
+    indices = {each.id: index for index, each in enumerate(belief.luminaires)}
+    new = list(
+        {m.luminaire.id: m.luminaire for m in matches if m.luminaire.id not in indices}.values()
+    )
+    if new:
+        indices |= {each.id: len(belief.luminaires) + index for index, each in enumerate(new)}
+        belief = belief.including(new, sigmas(new))
+    return belief, Views(matches, faces=np.array([indices[each.luminaire.id] for each in matches]))
 
 
 def _propose(belief: Belief, frame: Frame) -> list[Match]:
     """The likeliest luminaire for each light; identified and whole lights first."""
-    lights = sorted(frame.lights, key=lambda light: (light.anonymous, -light.sighting.edge_count))
+    lights = sorted(frame.lights, key=lambda light: (light.anonymous, not light.sighting.is_whole))
+    camera = belief.camera
     pairs: list[tuple[Sighting, Luminaire]] = [
         (light.sighting, light.luminaire) for light in lights if light.luminaire
     ]
     if anonymous := [light.sighting for light in lights if light.anonymous]:
-        rays = np.array([sighting.direction for sighting in anonymous]) @ belief.pose.rotation.T
-        nearby = frame.map.towards(belief.pose.position, rays, _RIVALS)
+        rays = np.array([sighting.direction for sighting in anonymous]) @ camera.rotation.T
+        turn = math.sqrt(belief.covariance[3:6, 3:6].trace()) + frame.settings.mount_angle_sigma
+        reach = (4 * belief.position_sigma + 0.3, 3 * turn)
+        nearby = frame.map.towards(camera.position, rays, _CANDIDATES, *reach)
         pairs += [
             (sighting, luminaire)
             for sighting, luminaires in zip(anonymous, nearby, strict=True)
             for luminaire in luminaires
         ]
-    if not pairs:
+    if not (pairs := [pair for pair in pairs if can_be(*pair)]):
         return []
     best: dict[int, tuple[float, Match]] = {}
-    for pair, turn, likeness in zip(pairs, *best_turns(belief.pose, pairs), strict=True):
+    for pair, turn, likeness in zip(pairs, *best_turns(camera, pairs), strict=True):
         if likeness > best.get(pair[0].track, (_MIN_LIKENESS,))[0]:
             best[pair[0].track] = (likeness, Match(*pair, turn))
     return [match for _, match in best.values()]
 
 
-def _consistent_rays(
-    sighting: Sighting, innovation: np.ndarray, spread: np.ndarray
-) -> np.ndarray | None:
-    """The rays that pass the gate: all, or all but one edge that an obstacle has drawn."""
-    if innovation @ np.linalg.solve(spread, innovation) < _GATES[sighting.edge_count]:
-        return np.repeat(sighting.seen_edges, 2)
-    if not sighting.is_whole:
-        return None
-    inward = innovation.reshape(4, 2).sum(1)
-    rays = np.repeat(np.arange(4) != inward.argmax(), 2)
-    rest = innovation[rays]
-    return rays if rest @ np.linalg.solve(spread[rays][:, rays], rest) < _GATES[3] / 3 else None
+def _gated(belief: Belief, views: Views, slack: float) -> list[Match]:
+    """With the innovations' covariance L Lᵀ, those of L⁻¹ r are each given all before them."""
+    linear, count = views.linearize(belief.variables), len(views.matches)
+    jacobian = jacobian_matrix(linear, belief.layout)
+    spread = jacobian @ belief.covariance @ jacobian.T
+    each = np.arange(count)
+    spread.reshape(count, 8, count, 8)[each, :, each] += linear.noise(slack)
+    used = views.outlines.seen.copy()
+    used[linear.overhangs > _OVERHANG + 3 * (belief.position_sigma + slack)] = False
+    limits = [gate(each, CHANCES.false_rejection) for each in used.sum(1).tolist()]
+    while len(rows := np.flatnonzero(used)):
+        root = cholesky(spread.take(rows, 0).take(rows, 1))
+        whitened = lapack.dtrtrs(root, linear.residuals.take(rows), lower=True)[0]
+        failed = np.bincount(rows // 8, whitened**2, count) > limits
+        if not (failed := failed | _repeats(views.matches, used)).any():
+            break
+        first = int(failed.argmax())
+        if used[first].all():  # An obstacle may have drawn one edge inward.
+            inward = linear.residuals[first].reshape(4, 2).sum(1).argmax()
+            used[first, 2 * inward : 2 * inward + 2] = False
+            limits[first] = gate(3, _HIDDEN_EDGE)
+        else:
+            used[first] = False
+    return [
+        _keeping(match, rays[::2]) if (rays != seen).any() else match
+        for match, rays, seen in zip(views.matches, used, views.outlines.seen, strict=True)
+        if rays.any()
+    ]
+
+
+def _repeats(matches: Sequence[Match], used: np.ndarray) -> np.ndarray:
+    """Whether an earlier light is that luminaire already. Only parts of one can be several."""
+    repeats, taken = np.zeros(len(matches), bool), set()
+    for index in np.flatnonzero(used.any(1)).tolist():
+        match = matches[index]
+        repeats[index] = match.luminaire.id in taken
+        if match.sighting.is_whole:
+            taken.add(match.luminaire.id)
+    return repeats
 
 
 def _keeping(match: Match, edges: np.ndarray) -> Match:
-    sighting = match.sighting
-    if np.count_nonzero(edges) == sighting.edge_count:
-        return match
-    sigmas = np.where(edges[:, None], sighting.edge_sigmas, np.nan)
-    return replace(match, sighting=replace(sighting, edge_sigmas=sigmas))
+    sigmas = np.where(edges[:, None], match.sighting.edge_sigmas, np.nan)
+    return replace(match, sighting=replace(match.sighting, edge_sigmas=sigmas))

@@ -1,48 +1,162 @@
-"""A Gaussian belief about the camera's pose and the sensor's row time."""
+"""A Gaussian belief over the named variables: an iterated Kalman filter's state.
+
+It holds the base's pose and twist, the mount's height and tilt, the lens, the row time, and the
+luminaires that were seen lately. Since a luminaire's error is a variable, it counts once, however
+many images show it. The mount's other errors and the clock are hand_eye.py's.
+"""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
+from vp4l_ros.estimation.least_squares import Prior, inverse
+from vp4l_ros.estimation.lens import LENS_PROPORTIONS
+from vp4l_ros.estimation.variables import (
+    LENS,
+    LUMINAIRES,
+    MOUNT,
+    POSE,
+    ROW_TIME,
+    TWIST,
+    Faces,
+    Layout,
+    Poses,
+    Variables,
+)
 from vp4l_ros.geometry.pose import Pose
-from vp4l_ros.solvers.fit import ROW_TIME_UNIT, Prior
+from vp4l_ros.localization.frame import Frame
+from vp4l_ros.localization.settings import SPREADS
+from vp4l_ros.luminaires.luminaire import Luminaire
 
-# Row times run from 0 (a global shutter) to about 35 µs.
-_TYPICAL_ROW_TIME, _ROW_TIME_SPREAD = 18e-6, 12e-6
-_STATED_ROW_TIME_ERROR = 0.02
+MOUNT_AXES = np.array([0, 0, 1, 1, 1, 0], bool)
+FACE_AXES = np.array([1, 1, 1, 0, 0, 1, 1, 1], bool)  # Its place, its heading and its size.
+ROBOT_COLUMNS, FACE_COLUMNS = 22, 6
+_TYPICAL_ROW_TIME, _STATED_ROW_TIME_ERROR = 12e-6, 0.02
+_UNKNOWN_TWIST = np.array([1.5, 1.5, 0.5, 0.5, 0.5, 1.5])
+_ODOMETRY_TWIST_ERROR, _ODOMETRY_TWIST_SHARE = (
+    np.array([0.01, 0.01, 0.005, 0.005, 0.005, 0.01]),
+    0.03,
+)
+_EXACT = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
 class Belief:
-    pose: Pose
-    row_time: float
-    covariance: np.ndarray  # (7, 7): a change of pose, then of the row time in ROW_TIME_UNIT.
+    variables: Variables
+    covariance: np.ndarray  # Over the layout's columns.
+    stated_mount: Pose
+    luminaires: tuple[Luminaire, ...] = ()  # As the map has them, one for each face.
 
     @staticmethod
-    def around(pose: Pose, pose_covariance: np.ndarray, row_time: float) -> Belief:
-        """A `row_time` of 0 stands for an unknown one."""
-        spread = row_time * _STATED_ROW_TIME_ERROR if row_time else _ROW_TIME_SPREAD
-        covariance = np.zeros((7, 7))
-        covariance[:6, :6], covariance[6, 6] = pose_covariance, (spread / ROW_TIME_UNIT) ** 2
-        return Belief(pose, row_time or _TYPICAL_ROW_TIME, covariance)
+    def around(
+        pose: Pose, sigmas: np.ndarray, frame: Frame, height_sigma: float = SPREADS.camera_height
+    ) -> Belief:
+        """In planar mode the floor gives the height and the tilt, and not `pose` and `sigmas`."""
+        settings, mounted = frame.settings, frame.capture.mount is not None
+        if frame.planar:
+            pose = pose.levelled(frame.capture.base_height)
+            sigmas = sigmas * frame.free_axes + floor_sigmas()
+        tilt = settings.mount_angle_sigma
+        mount = np.array([height_sigma if frame.planar else settings.mount_sigma, tilt, tilt])
+        twist, twist_sigmas = twist_of(frame)
+        row_time = abs(settings.row_time) * _STATED_ROW_TIME_ERROR or SPREADS.row_time
+        lens = settings.lens_sigma * LENS_PROPORTIONS
+        variables = {
+            POSE: Poses.of(pose),
+            TWIST: twist[None],
+            MOUNT: Poses.of(frame.mount),
+            LENS: np.zeros((1, len(lens))),
+            ROW_TIME: np.array([[settings.row_time or _TYPICAL_ROW_TIME]]),
+            LUMINAIRES: Faces.of([]),
+        }
+        spread = np.concatenate([sigmas, twist_sigmas, mount * mounted, lens]) + _EXACT
+        return Belief(variables, np.diag(np.append(spread, row_time) ** 2), frame.mount)
+
+    @property
+    def layout(self) -> Layout:
+        return _layout(len(self.luminaires))
+
+    @property
+    def pose(self) -> Pose:
+        """The base's, by the stated mount, when the image was exposed."""
+        return self.variables[POSE][0]  # type: ignore[no-any-return]
+
+    @property
+    def camera(self) -> Pose:
+        return self.pose @ self.variables[MOUNT][0]
 
     @property
     def position_sigma(self) -> float:
         """Horizontal, along the worst direction."""
-        (xx, xy), (_, yy) = self.covariance[:2, :2].tolist()
-        return math.sqrt((xx + yy) / 2 + math.hypot((xx - yy) / 2, xy))
+        return widest_sigma(self.covariance)
 
-    def widened(self, sigmas: np.ndarray) -> Belief:
-        return Belief(self.pose, self.row_time, self.covariance + np.diag([*sigmas**2, 0]))
+    @property
+    def heading_sigma(self) -> float:
+        return math.sqrt(self.covariance[5, 5])
 
     def as_prior(self) -> Prior:
-        return Prior(self.pose, np.linalg.inv(self.covariance), self.row_time)
+        return Prior(self.variables, inverse(self.covariance))
 
-    def surprise(self, pose: Pose) -> float:
-        """The squared Mahalanobis distance of a pose, in x, y and heading."""
-        planar = [0, 1, 5]
-        change = pose.change_from(self.pose)[planar]
-        return float(change @ np.linalg.solve(self.covariance[np.ix_(planar, planar)], change))
+    def widened(self, sigmas: np.ndarray) -> Belief:
+        """By these standard deviations of the first columns."""
+        covariance, first = self.covariance.copy(), np.arange(len(sigmas))
+        covariance[first, first] += sigmas**2
+        return replace(self, covariance=covariance)
+
+    def including(self, luminaires: Sequence[Luminaire], sigmas: np.ndarray) -> Belief:
+        """With more luminaires, where the map has them to within `sigmas` (n, FACE_COLUMNS)."""
+        if not luminaires:
+            return self
+        known = len(self.covariance)
+        covariance = np.diag(np.concatenate([np.zeros(known), sigmas.ravel() ** 2]))
+        covariance[:known, :known] = self.covariance
+        faces = self.variables[LUMINAIRES].joined(Faces.of(luminaires))
+        variables = {**self.variables, LUMINAIRES: faces}
+        return Belief(variables, covariance, self.stated_mount, (*self.luminaires, *luminaires))
+
+    def keeping(self, indices: Sequence[int]) -> Belief:
+        """With only these luminaires."""
+        if len(indices) == len(self.luminaires):
+            return self
+        faces = self.layout.columns[LUMINAIRES][list(indices)][:, FACE_AXES]
+        columns = np.concatenate([np.arange(ROBOT_COLUMNS), faces.ravel()])
+        return Belief(
+            {**self.variables, LUMINAIRES: self.variables[LUMINAIRES].take(np.array(indices, int))},
+            self.covariance.take(columns, 0).take(columns, 1),
+            self.stated_mount,
+            tuple(self.luminaires[index] for index in indices),
+        )
+
+
+def widest_sigma(covariance: np.ndarray) -> float:
+    (xx, xy), (_, yy) = covariance[:2, :2].tolist()
+    return math.sqrt((xx + yy) / 2 + math.hypot((xx - yy) / 2, xy))
+
+
+def floor_sigmas() -> np.ndarray:
+    return np.array([0, 0, SPREADS.floor_height, SPREADS.floor_tilt, SPREADS.floor_tilt, 0])
+
+
+def twist_of(frame: Frame) -> tuple[np.ndarray, np.ndarray]:
+    """The base's twist and its standard deviations, by odometry if there is any."""
+    if (twist := frame.motion.twist) is None:
+        return np.zeros(6), _UNKNOWN_TWIST * np.maximum(frame.free_axes, 0.01)
+    return twist, _ODOMETRY_TWIST_ERROR + _ODOMETRY_TWIST_SHARE * np.abs(twist)
+
+
+@cache
+def _layout(luminaires: int) -> Layout:
+    shapes = {POSE: (1, 6), TWIST: (1, 6), MOUNT: (1, 6), LENS: (1, 6), ROW_TIME: (1, 1)}
+    variables = {name: np.zeros(shape) for name, shape in shapes.items()}
+    variables[LUMINAIRES] = np.zeros((luminaires, 8))
+    free: dict[str, np.ndarray | bool] = {
+        **dict.fromkeys(variables, True),
+        MOUNT: MOUNT_AXES,
+        LUMINAIRES: FACE_AXES,
+    }
+    return Layout(variables, free)

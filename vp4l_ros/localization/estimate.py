@@ -8,6 +8,7 @@ from enum import Enum
 import numpy as np
 
 from vp4l_ros.geometry.pose import Pose
+from vp4l_ros.localization.events import Transform
 from vp4l_ros.luminaires.luminaire import Luminaire
 
 
@@ -25,11 +26,11 @@ class Estimate:
     child_frame_id: str  # The base frame or, with no mount, the camera's.
     pose: Pose | None = None  # In the map frame; None unless it can be trusted.
     covariance: np.ndarray | None = None  # (6, 6), with `pose`.
-    map_from_odom: Pose | None = None  # Outlasts `pose` until the robot is known to be lost.
-    lost: bool = False  # No earlier `map_from_odom` holds any longer.
+    transform: Transform | None = None  # To broadcast with the pose, where TF has no odometry.
+    map_from_travel: Pose | None = None  # Of odometry's jump-free frame. It may outlast `pose`.
     last_fix_ns: int | None = None  # When a luminaire last corrected the pose.
     camera_pose: Pose | None = None  # The best guess, trusted or not, for drawing.
     matches: dict[int, Luminaire] = field(default_factory=dict)  # By track.
     candidates: tuple[Pose, ...] = ()  # The poses that fit while the state is ambiguous.
     reason: str = ""  # Unless tracking: why not, and what would help.
-    warnings: tuple[str, ...] = ()  # Faults of the site or the set-up; each has a constant text.
+    warnings: tuple[str, ...] = ()  # Faults of the site or the set-up; each has a steady text.

@@ -1,17 +1,23 @@
-"""One image's lights, as the localizer weighs them."""
+"""One image, as the hypotheses weigh it."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
+from vp4l_ros.geometry.pose import Pose
+from vp4l_ros.localization.field_of_view import FieldOfView
+from vp4l_ros.localization.intake.capture import Capture
 from vp4l_ros.localization.motion import Motion
+from vp4l_ros.localization.settings import LocalizerSettings
 from vp4l_ros.luminaires.luminaire import Luminaire
 from vp4l_ros.luminaires.luminaire_map import LuminaireMap
 from vp4l_ros.luminaires.observations import Identity, Sighting
 from vp4l_ros.luminaires.reading_problem import Problem
 
-_MAX_LIGHTS = 24
+MAX_LIGHTS = 24
+_PLANAR_AXES = np.array([1.0, 1, 0, 0, 0, 1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,29 +39,51 @@ class SeenLight:
         """This very image confirms its ID. An older one may belong to the light before a jump."""
         return self.luminaire is not None and not self.identity.frames_since_read
 
+    @property
+    def is_telling(self) -> bool:
+        """One edge could be that of anything."""
+        return self.sighting.edge_count != 1
+
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    stamp_ns: int
+    capture: Capture
     lights: list[SeenLight]  # The most prominent first.
     motion: Motion
     map: LuminaireMap
+    field_of_view: FieldOfView
+    settings: LocalizerSettings
+
+    @property
+    def stamp_ns(self) -> int:
+        return self.capture.stamp_ns
+
+    @property
+    def mount(self) -> Pose:
+        """With no mount, the camera stands in for the base."""
+        return self.capture.mount or Pose.identity()
+
+    @property
+    def planar(self) -> bool:
+        return self.settings.planar and self.capture.mount is not None
+
+    @property
+    def free_axes(self) -> np.ndarray:
+        return _PLANAR_AXES if self.planar else np.ones(6)
 
     def any_light_has(self, problem: Problem) -> bool:
         return any(light.identity.problem == problem for light in self.lights)
 
 
-def pair_by_track(
-    sightings: Sequence[Sighting], identities: Sequence[Identity], luminaire_map: LuminaireMap
-) -> list[SeenLight]:
-    by_track = {identity.track: identity for identity in identities}
+def pair_by_track(capture: Capture, luminaire_map: LuminaireMap) -> list[SeenLight]:
+    by_track = {identity.track: identity for identity in capture.identities}
     lights = []
-    for sighting in sightings[:_MAX_LIGHTS]:
+    for sighting in capture.sightings[:MAX_LIGHTS]:
         identity = by_track.get(sighting.track) or Identity(sighting.track)
         luminaire = None
         # Where the map and the broadcast disagree, we cannot know which of them is right.
         if identity.id is not None and not identity.contradicts_map:
             luminaire = luminaire_map.get(identity.id) or identity.luminaire
-        if sighting.edge_count:
+        if sighting.edge_count or sighting.spot:
             lights.append(SeenLight(sighting, identity, luminaire))
     return lights

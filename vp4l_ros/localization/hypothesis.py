@@ -1,107 +1,117 @@
-"""One account of where the camera is: a filter, and the evidence that it has gathered."""
+"""One account of where the robot is: a filter, and its log-odds against "none of these"."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from vp4l_ros.localization.association import associate
+from vp4l_ros.geometry.pose import Pose
 from vp4l_ros.localization.belief import Belief
+from vp4l_ros.localization.events import InitialPose
+from vp4l_ros.localization.evidence import Evidence, expected_in_view
 from vp4l_ros.localization.frame import Frame
-from vp4l_ros.solvers.edge_model import EdgeModel, Match
-from vp4l_ros.solvers.fit import Fit, Shutter, expected_costs, fit_pose, fit_tolerantly
+from vp4l_ros.localization.region import Region, bounds_of
+from vp4l_ros.localization.settings import CHANCES
+from vp4l_ros.localization.tracking import Filter
+from vp4l_ros.luminaires.reading_problem import Problem
 
-_JOLT = np.array([0.03, 0.03, 0.02, 0.01, 0.01, 0.02])  # What a bump or the next survey may add.
-_SURPRISING = 30.0
-_MAX_SLACK = 0.1
-_SLACK_RATE = 0.15
-_TWIST_RATE = 0.5
-_REMEMBERED = 8
+_SHARP = 0.15  # Metres of uncertainty, beyond which a light could be either of two luminaires.
+_LIGHTS_PER_SQUARE_METRE = 0.3
+_LEAST_FIRST_MATCH, _MOST_FIRST_MATCH = 4.0, 6.0  # Nats.
+UNCONFIRMED, CONFIRMED = math.log(CHANCES.wrong_initial_pose), -40.0
+_ROUGH_SIGMAS = np.array([0, 0, 2.0, math.radians(8), math.radians(8), 0])
 
 
 @dataclass(eq=False)
 class Hypothesis:
-    belief: Belief
-    born_ns: int
-    vouched: bool = False  # A prior, a marker or its own past sets it apart from its twins.
-    slack: float = 0.0  # The map error that it has met lately, in metres.
-    twist: np.ndarray | None = None
-    matches: list[Match] = field(default_factory=list)  # In the latest frame.
-    identified: bool = False  # One of those showed its ID in that frame.
-    ids: set[int] = field(default_factory=set)  # Luminaires that agreed with it by their ID...
-    plain: set[int] = field(default_factory=set)  # ...and unmodulated ones, by their place.
-    last_fix_ns: int | None = None
-    _last_fix: Belief | None = None
+    filter: Filter
+    log_odds: float
+    evidence: Evidence = field(default_factory=Evidence)
+    # The log-chance that it is in another cell of a regular ceiling, which plain lights never show.
+    log_aliased: float = UNCONFIRMED
+    initial: Region | None = None  # While it is no more than an initial pose.
+    tried: set[int] = field(default_factory=set)  # Tracks from which it has proposed others.
+    identified: bool = False  # A match showed its ID in the latest frame.
+    refuted_since_ns: int | None = None
+    _tracks: set[int] = field(default_factory=set)  # Unmatched in the latest frame.
 
-    def explains(self, track: int) -> bool:
-        return any(match.sighting.track == track for match in self.matches)
+    @staticmethod
+    def from_initial_pose(initial: InitialPose, frame: Frame) -> Hypothesis:
+        belief = Belief.around(initial.pose, _ROUGH_SIGMAS, frame)
+        region = Region(belief.pose, np.zeros((3, 3)), *bounds_of(initial), Pose.identity())
+        return Hypothesis(Filter(belief), -UNCONFIRMED, initial=region)
 
     @property
-    def edge_count(self) -> int:
-        return sum(match.sighting.edge_count for match in self.matches)
+    def pose(self) -> Pose:
+        return self.filter.belief.pose
+
+    @property
+    def is_vague(self) -> bool:
+        """It cannot tell which luminaire a light is, so each choice becomes a hypothesis."""
+        unsure = self.filter.belief.position_sigma > _SHARP and not self.filter.matches
+        return self.initial is not None or unsure
+
+    @property
+    def region(self) -> Region:
+        return self.initial or Region.of_belief(self.filter.belief)
 
     def predict(self, frame: Frame) -> None:
-        self.belief = frame.motion.predict(self.belief, self.twist)
-        if frame.motion.odometry is None and self.last_fix_ns is not None:
-            # An unknown speed errs the same way in every frame, so the spread grows linearly.
-            blind = (frame.stamp_ns - self.last_fix_ns) / 1e9 - frame.motion.seconds
-            speeds = frame.motion.free_axes * math.sqrt(2 * blind * frame.motion.seconds)
-            self.belief = self.belief.widened(0.6 * speeds)
-
-    def correct(self, frame: Frame) -> None:
-        shutter = frame.motion.shutter(self.belief.pose, self.twist)
-        jolt = _JOLT * frame.motion.free_axes
-        trusted = {match.sighting.track for match in self.matches if match.sighting.is_whole}
-        self.matches = associate(self.belief.widened(jolt / 3), frame, self.slack, shutter, trusted)
-        # One edge could be that of anything.
-        self.matches = self.matches if self.edge_count > 1 else []
-        self.identified = False
-        if self.matches:
-            model = EdgeModel(self.matches)
-            fit = self._fit(model, shutter, jolt)
-            self.belief = Belief(fit.pose, min(max(fit.row_time, 0), 1e-4), fit.covariance)
-            self._learn_slack(model, fit)
-            self._learn_twist(frame)
-            self._credit(frame)
-
-    def _fit(self, model: EdgeModel, shutter: Shutter, jolt: np.ndarray) -> Fit:
-        belief = self.belief
-        fit = fit_pose(model, belief.pose, belief.as_prior(), self.slack, shutter)
-        if fit.cost < _SURPRISING + 2 * expected_costs(model).sum():
-            return fit
-        # The robot was jolted or the map is off. Allow for the first, then measure the other.
-        return fit_tolerantly(model, fit.pose, belief.widened(jolt).as_prior(), self.slack, shutter)
-
-    def _learn_slack(self, model: EdgeModel, fit: Fit) -> None:
-        if fit.slacks.any():
-            met = np.median(fit.slacks**2 * np.minimum(fit.costs / expected_costs(model) * 2, 4))
-            self.slack = min(
-                math.sqrt(self.slack**2 + _SLACK_RATE * (met - self.slack**2)), _MAX_SLACK
+        if self.initial is None:
+            self.filter.predict(frame)
+        elif frame.motion.step:  # With no odometry, the robot is taken to wait where it was told.
+            self.filter.predict(frame)
+            travel = (self.initial.travel or Pose.identity()) @ frame.motion.step
+            moved = Region.of_belief(self.filter.belief)
+            self.initial = replace(
+                self.initial, center=moved.center, covariance=moved.covariance, travel=travel
             )
 
-    def _learn_twist(self, frame: Frame) -> None:
-        if self._last_fix and self.last_fix_ns is not None and frame.stamp_ns > self.last_fix_ns:
-            seconds = (frame.stamp_ns - self.last_fix_ns) / 1e9
-            twist = self.belief.pose.change_from(self._last_fix.pose) / seconds
-            twist *= frame.motion.free_axes
-            # A difference of two vague poses says little of the speed.
-            noise = (self.belief.position_sigma + self._last_fix.position_sigma) / seconds
-            rate = (1 if self.twist is None else _TWIST_RATE) / (1 + (noise / 1.5) ** 2)
-            previous = np.zeros(6) if self.twist is None else self.twist
-            self.twist = previous + rate * (twist - previous)
-        self._last_fix, self.last_fix_ns = self.belief, frame.stamp_ns
+    def correct(self, frame: Frame) -> tuple[float, float]:
+        """Follow the lights. Gives the most that its log-odds may be, and then their change."""
+        before, belief = self.filter.matches, self.filter.belief
+        if not self.is_vague:
+            self.filter.correct(frame)
+        matches = self.filter.matches
+        matched = {match.sighting.track for match in matches}
+        self.identified = any(light.just_read and light.track in matched for light in frame.lights)
+        strangers = {light.track for light in frame.lights} - matched
+        sudden, self._tracks = bool(strangers - self._tracks), strangers
+        followed = {m.luminaire.id for m in before} & {m.luminaire.id for m in matches}
+        chance, change = CHANCES.carried_in_view, 0.0
+        if before and (not followed or self.filter.slipped):
+            chance = CHANCES.carried_while_blind
+            expected = {each.id for each in expected_in_view(belief.camera, frame)}
+            gone = any(m.luminaire.id in expected or m.sighting.track in strangers for m in before)
+            if self.filter.slipped or (gone and sudden and not matches):
+                chance = CHANCES.carried_at_a_break
+            self.evidence.reopen()
+            self.log_aliased = max(self.log_aliased, UNCONFIRMED)
+        if matches and (not followed or self.filter.slipped):
+            change = first_match_gain(Region.of_belief(belief))
+        if frame.any_light_has(Problem.SIGNAL_CHANGED) and not self.identified:
+            self.evidence.ids.clear()
+            self.log_aliased = math.log(0.5)
+        return -math.log(chance), change + self.weigh(frame)
 
-    def _credit(self, frame: Frame) -> None:
-        lights = {light.track: light for light in frame.lights}
-        for match in self.matches:
-            light, luminaire = lights[match.sighting.track], match.luminaire
-            if match.sighting.edge_count < 2:
-                continue
-            self.identified |= light.just_read
-            if light.just_read and len(self.ids) < _REMEMBERED:
-                self.ids.add(luminaire.id)
-            plain = luminaire.modulation == "none" and light.anonymous and light.sighting.is_whole
-            if plain and len(self.plain) < _REMEMBERED:
-                self.plain.add(luminaire.id)
+    def weigh(self, frame: Frame) -> float:
+        change = self.evidence.weigh(self.filter, frame, expects=not self.is_vague)
+        if self.identified:
+            self.log_aliased = CONFIRMED if len(self.evidence.ids) > 1 else UNCONFIRMED
+        return change
+
+    def coincides_with(self, other: Hypothesis) -> bool:
+        if self.is_vague or other.is_vague:
+            return False
+        return self.pose.distance_to(other.pose) < 0.15 and self.pose.angle_to(other.pose) < 0.1
+
+
+def first_match_gain(region: Region) -> float:
+    """Minus the log-chance that some light would fall within the gate by accident."""
+    area = math.pi * region.radius**2 + math.tau * math.sqrt(
+        np.linalg.det(region.covariance[:2, :2])
+    )
+    headings = 2 * region.turn + math.sqrt(math.tau * region.covariance[2, 2])
+    chance = _LIGHTS_PER_SQUARE_METRE * area * min(headings / (math.pi / 2), 1)
+    return min(max(-math.log(chance + 1e-12), _LEAST_FIRST_MATCH), _MOST_FIRST_MATCH)

@@ -1,182 +1,189 @@
-"""The solver stage: each image's edges and identities in, the robot's pose out."""
+"""The solver stage: each image's sightings and identities in, the robot's pose out."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import logging
 from dataclasses import replace
 
 import numpy as np
 
-from vp4l_ros.geometry.pose import Pose
-from vp4l_ros.geometry.vectors import cross_matrix
-from vp4l_ros.localization.advice import site_warnings, why_searching
-from vp4l_ros.localization.contenders import Contenders
+from vp4l_ros.localization.advice import Adviser
+from vp4l_ros.localization.belief import widest_sigma
 from vp4l_ros.localization.estimate import Estimate, State
+from vp4l_ros.localization.events import InitialPose
+from vp4l_ros.localization.field_of_view import FieldOfView
 from vp4l_ros.localization.frame import Frame, pair_by_track
-from vp4l_ros.localization.hypothesis import Hypothesis
-from vp4l_ros.localization.odometer import Odometer
-from vp4l_ros.localization.seeding import rough_belief
+from vp4l_ros.localization.hand_eye import HandEye
+from vp4l_ros.localization.hypotheses import Hypotheses
+from vp4l_ros.localization.hypothesis import UNCONFIRMED, Hypothesis
+from vp4l_ros.localization.intake.capture import Break, Capture
+from vp4l_ros.localization.intake.odometry import Odometry
+from vp4l_ros.localization.motion import motion_between
+from vp4l_ros.localization.prediction import predict
+from vp4l_ros.localization.published import base_at_stamp
 from vp4l_ros.localization.settings import LocalizerSettings
-from vp4l_ros.localization.transforms import TransformSource
-from vp4l_ros.localization.watch import Doubt, Watch
 from vp4l_ros.luminaires.luminaire_map import LuminaireMap
-from vp4l_ros.luminaires.observations import REWIND_NS, Identity, Sighting
-from vp4l_ros.solvers.choice import WHAT_SETTLES
+from vp4l_ros.luminaires.reading_problem import Problem
 
-_TOO_VAGUE_TO_MATCH, _TOO_VAGUE_TO_RESUME, _TOO_VAGUE_TO_KEEP = 0.3, 0.7, 2.0
-_RESIGN_NS = 2_000_000_000
-_BUMP = np.array([0.12, 0.12, 0, 0, 0, 0.08])
-# Errors that repeat in every image, and that a filter would otherwise average away.
-_STEADY_SIGMAS = np.array([5e-4, 5e-4, 1e-3, 3e-4, 3e-4, 2e-4])
+_log = logging.getLogger(__name__)
+_ID_PATIENCE_NS = 1_000_000_000
+_TRANSFORM_SIGMA = 0.2  # Metres: map to odom lasts to this, even where poses are set to end sooner.
+_MAX_SIGMA = 0.3  # Metres, with the mount's and the clock's share.
 
 
 class Localizer:
     """Fuses luminaires with odometry, and gives a pose only while the evidence leaves just one."""
 
-    def __init__(
-        self,
-        luminaire_map: LuminaireMap | None = None,
-        settings: LocalizerSettings | None = None,
-        initial_pose: Pose | None = None,
-    ) -> None:
-        self.map = luminaire_map or LuminaireMap()
-        self.settings = settings or LocalizerSettings()
-        self._initial_pose = initial_pose
-        self.reset()
+    def __init__(self, luminaire_map: LuminaireMap, settings: LocalizerSettings) -> None:
+        self._map, self._settings = luminaire_map, settings
+        self._field_of_view, self._hand_eye = FieldOfView(), HandEye(settings)
+        self._frame: Frame | None = None
+        self._start_up = InitialPose(settings.initial_pose) if settings.initial_pose else None
+        self.start_again(self._start_up)
 
-    def reset(self) -> None:
-        """Start again, as when a bag rewinds."""
-        self._odometer = Odometer(self.settings)
-        self._lead(None)
-        if self._initial_pose:
-            self.set_initial_pose(self._initial_pose)
-
-    def set_initial_pose(self, pose: Pose, covariance: np.ndarray | None = None) -> None:
-        """Say roughly where the base is. It chooses among matches, and decoded IDs overrule it."""
-        self._lead(None)
-        self._told: tuple[Pose, np.ndarray | None] | None = (pose, covariance)
-
-    def update(
-        self,
-        stamp_ns: int,
-        camera_frame: str,
-        sightings: Sequence[Sighting],
-        identities: Sequence[Identity],
-        transforms: TransformSource,
-    ) -> Estimate:
-        stamp_ns += round(self.settings.stamp_offset * 1e9)
-        behind_ns = (self._odometer.stamp_ns or stamp_ns) - stamp_ns
-        if behind_ns > REWIND_NS:
-            self.reset()
-        elif behind_ns > 0:
-            return Estimate(
-                stamp_ns, State.SEARCHING, camera_frame, reason="an image came out of order"
-            )
-        motion = self._odometer.advance(stamp_ns, camera_frame, transforms)
-        frame = Frame(stamp_ns, pair_by_track(sightings, identities, self.map), motion, self.map)
+    def update(self, capture: Capture) -> Estimate:
+        frame = self._advance(capture)
         try:
-            self._follow_leader(frame)
-            self._follow_rough_pose(frame)
-            self._hold_contest(frame)
-        except np.linalg.LinAlgError:  # Only absurd input gets here; no pose is the safe answer.
-            self._lead(None)
-        return self._estimate(frame, camera_frame)
+            self._hypotheses.predict(frame)
+            self._take_initial_pose(frame)
+            self._hypotheses.correct(frame)
+            self._hypotheses.propose(frame)
+            self._hypotheses.prune(frame)
+            self._compare_with_odometry(frame)
+        except np.linalg.LinAlgError:
+            _log.exception("the estimate broke down, and starts again with no pose")
+            self.start_again(None)
+        return self._estimate(frame)
 
-    def _lead(self, leader: Hypothesis | None) -> None:
-        self._leader, self._watch, self._contenders = leader, Watch(), Contenders()
-        self._told = None
-        self._faded: Hypothesis | None = None  # A former leader, too vague to match by itself.
+    def start_again(self, initial: InitialPose | None) -> None:
+        self._hypotheses, self._adviser, self._initial = Hypotheses(), Adviser(), initial
+        self._compared: Hypothesis | None = None
+        self._awaiting_ids_since_ns: int | None = None
+        self._published: Hypothesis | None = None
 
-    def _follow_leader(self, frame: Frame) -> None:
-        if former := self._leader or self._faded:
-            former.predict(frame)
-        if (leader := self._leader) is None:
-            return
-        if leader.belief.position_sigma > _TOO_VAGUE_TO_MATCH:
-            self._lead(None)
-            self._faded = leader
-            return
-        leader.correct(frame)
-        self._watch.review(leader, frame)
-        doubt, doubted_ns = self._watch.doubt, frame.stamp_ns - self._watch.doubt_since_ns
-        refuted = doubt == Doubt.CONTRADICTED and (not leader.ids or doubted_ns > _RESIGN_NS)
-        if refuted or self._watch.coincidence:
-            self._leader, self._watch = None, Watch()
-        elif doubt and doubted_ns > _RESIGN_NS and not leader.ids:
-            # Under plain luminaires, a bump is all that we can recover from.
-            self._contenders.rough = leader.belief.widened(_BUMP)
+    def follows(self, odometry: Odometry) -> bool:
+        """Whether the latest estimate rests on this odometry, which a rewind replaces."""
+        return self._frame is not None and self._frame.capture.odometry is odometry
 
-    def _follow_rough_pose(self, frame: Frame) -> None:
-        contenders = self._contenders
-        if self._told:
-            contenders.rough, self._told = rough_belief(*self._told, frame.motion), None
-        elif self._faded:
-            usable = self._faded.belief.position_sigma < _TOO_VAGUE_TO_RESUME
-            contenders.rough, contenders.strict = self._faded.belief if usable else None, True
-        elif contenders.rough and self._leader is None:
-            # With no odometry, the robot is taken to wait where it was said to be.
-            motion = frame.motion if frame.motion.odometry else replace(frame.motion, seconds=0.0)
-            contenders.rough = motion.predict(contenders.rough, None)
-        if contenders.rough and contenders.rough.position_sigma > _TOO_VAGUE_TO_KEEP:
-            contenders.rough = None
+    def holds_until(self, stamp_ns: int) -> bool:
+        """Whether odometry alone can carry the latest pose to this time."""
+        frame, winner = self._frame, self._hypotheses.winner
+        if frame is None or winner is None:
+            return False
+        since = (frame.stamp_ns, stamp_ns, frame.capture.odometry, stamp_ns)
+        motion = motion_between(*since, self._hand_eye.correction, self._settings)
+        sigma = predict(winner.filter.belief, replace(frame, motion=motion)).position_sigma
+        return sigma < max(self._settings.max_position_sigma, _TRANSFORM_SIGMA)
 
-    def _hold_contest(self, frame: Frame) -> None:
-        leader, watch = self._leader, self._watch
-        if leader and not watch.doubt:
-            self._contenders = Contenders()
-            return
-        explained = {match.sighting.track for match in leader.matches} if leader else set()
-        self._contenders.update(frame, explained | watch.excused)
-        overruling = leader and (leader.ids or self._contenders.rough is None)
-        if winner := self._contenders.winner(frame, ids_needed=2 if overruling else 0):
-            self._lead(winner)
-            self._watch.review(winner, frame)
+    def _advance(self, capture: Capture) -> Frame:
+        before = self._frame
+        if before and bool(before.capture.mount) != bool(capture.mount):
+            self.start_again(self._initial)  # The hypotheses were of another frame.
+        if capture.after != Break.NONE:
+            self._resume(capture.after)
+            before = None
+        odometry = capture.odometry if capture.mount else None
+        start_ns = before.stamp_ns if before else capture.stamp_ns
+        span = (start_ns, capture.stamp_ns, odometry, capture.until_ns)
+        motion = motion_between(*span, self._hand_eye.correction, self._settings)
+        if before and before.capture.odometry is not odometry:
+            motion = replace(motion, step=None)
+        lights = pair_by_track(capture, self._map)
+        self._field_of_view.widen([light.sighting for light in lights])
+        self._frame = Frame(capture, lights, motion, self._map, self._field_of_view, self._settings)
+        return self._frame
 
-    def _estimate(self, frame: Frame, camera_frame: str) -> Estimate:
-        motion, leader, doubt = frame.motion, self._leader, self._watch.doubt
-        rivals = [each for each in self._contenders.hypotheses if each.matches]
-        camera = leader.belief.pose if leader else None
+    def _resume(self, after: Break) -> None:
+        winner, self._hand_eye = self._hypotheses.winner, HandEye(self._settings)
+        if after == Break.CLOCK_STEP and winner:
+            self.start_again(InitialPose(winner.pose, np.eye(6) * 0.3**2))
+        else:
+            untouched = after == Break.CLOCK_STEP and any(h.initial for h in self._hypotheses.all)
+            self.start_again(self._start_up if after == Break.REWIND or untouched else None)
+
+    def _take_initial_pose(self, frame: Frame) -> None:
+        if self._initial:
+            self._hypotheses.all.append(Hypothesis.from_initial_pose(self._initial, frame))
+            self._initial = None
+
+    def _compare_with_odometry(self, frame: Frame) -> None:
+        """Any hypothesis that follows the lights shows how the robot moves, right or wrong."""
+        following = [each for each in self._hypotheses.all if each.filter.matches]
+        if self._compared not in following:
+            self._compared = following[0] if following else None
+            self._hand_eye.interrupt()
+        odometry, compared = frame.capture.odometry, self._compared
+        if compared and odometry and frame.capture.mount and _view_fixes_pose(compared):
+            self._hand_eye.add(frame.stamp_ns, compared.pose, odometry, frame.capture.until_ns)
+
+    def _estimate(self, frame: Frame) -> Estimate:
+        capture, winner = frame.capture, self._hypotheses.winner
+        correction, candidates = self._hand_eye.correction, self._hypotheses.candidates
+        warnings = (*capture.warnings, correction.warning, *self._adviser.warnings(frame, winner))
         estimate = Estimate(
             frame.stamp_ns,
-            State.AMBIGUOUS if rivals or doubt else State.SEARCHING,
-            self.settings.base_frame_id if motion.mount else camera_frame,
-            lost=leader is None or doubt == Doubt.CONTRADICTED,
-            candidates=tuple(motion.base_pose(each.belief.pose) for each in rivals),
-            warnings=tuple(site_warnings(frame, self._watch.misplaced_ids, camera_frame, camera)),
+            State.AMBIGUOUS
+            if candidates or self._published in self._hypotheses.all
+            else State.SEARCHING,
+            self._settings.base_frame_id if capture.mount else capture.camera_frame,
+            warnings=tuple(filter(None, warnings)),
         )
-        if leader is None:
-            twins = f"{len(rivals)} poses fit what has been seen; {WHAT_SETTLES}"
-            searching = why_searching(frame, self._contenders.rough is not None)
-            return replace(estimate, reason=twins if rivals else searching)
+        reason = capture.fault or correction.fault
+        if winner is None or (reason := reason or self._doubt(winner, frame)):
+            reason = reason or self._adviser.why_no_pose(frame, self._hypotheses, self._published)
+            return replace(estimate, reason=reason, candidates=tuple(candidates))
 
-        base, odometry = motion.base_pose(leader.belief.pose), self._odometer.odom_from_base
-        estimate = replace(estimate, last_fix_ns=leader.last_fix_ns, camera_pose=camera)
-        if motion.mount and odometry and not doubt:
-            estimate = replace(estimate, map_from_odom=base @ odometry.inverse())
-        if doubt:
-            reason = (
-                "the lights in view do not fit the pose; two luminaires with IDs would settle it"
-            )
-            return replace(estimate, reason=reason)
+        self._published, self._awaiting_ids_since_ns = winner, None
+        tracked = winner.filter
+        pose, covariance = base_at_stamp(tracked, frame, correction)
+        sigma, limit = tracked.belief.position_sigma, self._settings.max_position_sigma
         estimate = replace(
             estimate,
-            state=State.TRACKING if leader.matches else State.DEAD_RECKONING,
-            matches={match.sighting.track: match.luminaire for match in leader.matches},
-            reason="" if leader.matches else "no mapped luminaire is in view",
+            state=State.TRACKING if tracked.matches else State.DEAD_RECKONING,
+            last_fix_ns=tracked.last_fix_ns,
+            camera_pose=tracked.belief.camera,
+            matches={match.sighting.track: match.luminaire for match in tracked.matches},
+            reason="" if tracked.matches else "no mapped luminaire is in view",
         )
-        if leader.belief.position_sigma > self.settings.max_position_sigma:
+        if capture.odometry and capture.mount and sigma < max(limit, _TRANSFORM_SIGMA):
+            travel = capture.odometry.at(frame.stamp_ns).pose
+            estimate = replace(estimate, map_from_travel=pose @ travel.inverse())
+        if sigma > limit or widest_sigma(covariance) > _MAX_SIGMA:
             return replace(estimate, reason="the pose is less certain than max_position_sigma")
-        return replace(estimate, pose=base, covariance=_base_covariance(leader, base, frame))
+        return replace(estimate, pose=pose, covariance=covariance)
+
+    def _doubt(self, winner: Hypothesis, frame: Frame) -> str:
+        """Why the best hypothesis must wait for evidence that is about to come."""
+        capture = frame.capture
+        if winner.filter.slipped:
+            return "the view moved further than odometry says"
+        if winner.log_aliased > UNCONFIRMED:
+            return "a light's signal has changed; waiting for its ID"
+        if (
+            winner is not self._published
+            and len(winner.evidence.ids) < 2
+            and _ids_are_due(winner, frame)
+        ):
+            self._awaiting_ids_since_ns = self._awaiting_ids_since_ns or frame.stamp_ns
+            if frame.stamp_ns - self._awaiting_ids_since_ns < _ID_PATIENCE_NS:
+                return "reading the luminaires' IDs"
+        if (
+            not self._published
+            and capture.odometry
+            and capture.mount
+            and self._hand_eye.is_on_trial(frame.stamp_ns, capture.odometry, capture.until_ns)
+        ):
+            return "checking the images' stamps against odometry"
+        return ""
 
 
-def _base_covariance(leader: Hypothesis, base: Pose, frame: Frame) -> np.ndarray:
-    axes = frame.motion.free_axes
-    transfer = np.eye(6)
-    transfer[:3, 3:] = -cross_matrix(base.position - leader.belief.pose.position)
-    transfer = axes[:, None] * transfer * axes
-    surveyed = max((match.luminaire.sigma for match in leader.matches), default=0.0)
-    steady = _STEADY_SIGMAS**2 + (surveyed**2 + leader.slack**2) * np.array(
-        [1, 1, 1, 0.1, 0.1, 0.1]
+def _view_fixes_pose(hypothesis: Hypothesis) -> bool:
+    sightings = [match.sighting for match in hypothesis.filter.matches]
+    return sum(each.edge_count or 2 for each in sightings) >= 4 and any(
+        each.is_whole for each in sightings
     )
-    covariance = transfer @ leader.belief.covariance[:6, :6] @ transfer.T + np.diag(steady)
-    return (covariance + covariance.T) / 2
+
+
+def _ids_are_due(winner: Hypothesis, frame: Frame) -> bool:
+    modulated = any(match.luminaire.modulation != "none" for match in winner.filter.matches)
+    return frame.any_light_has(Problem.READING) or (modulated and not winner.identified)

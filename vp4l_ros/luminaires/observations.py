@@ -14,6 +14,7 @@ from vp4l_ros.luminaires.reading_problem import Problem
 # A light that is out of sight for longer may be another one, and gets a new track.
 TRACK_TIMEOUT_NS = 350_000_000
 REWIND_NS = 500_000_000  # A stamp further back than this is a new start, not a late message.
+_SPOT_SLOTS = np.arange(8) < 3
 _SAME_RAY, _SAME_EDGE = np.eye(8), np.kron(np.eye(4), np.ones((2, 2)))
 
 
@@ -87,6 +88,8 @@ class Sighting:
     @cached_property
     def ray_table(self) -> np.ndarray:
         """(8, 5): each ray, its row and its pixel angle; zeros for an edge that was not seen."""
+        if spot := self.spot:  # Its axis across two directions, and its radius.
+            return np.outer(_SPOT_SLOTS, [*spot.ray.tolist(), spot.row, spot.pixel_angle])
         table = np.concatenate(
             [self.edge_rays, self.edge_rows[..., None], self.pixel_angles[..., None]], 2
         )
@@ -95,6 +98,8 @@ class Sighting:
     @cached_property
     def ray_covariance(self) -> np.ndarray:
         """(8, 8), of the rays' errors across their edges; an edge not seen gets variance 1."""
+        if spot := self.spot:
+            return np.diag([spot.sigma**2, spot.sigma**2, spot.radius_sigma**2, 1, 1, 1, 1, 1])
         if self.edge_covariance is not None:
             return self.edge_covariance
         angles = self.ray_table[:, 4]

@@ -9,8 +9,7 @@ from rclpy.time import Time
 
 from vp4l_ros import messages
 from vp4l_ros.geometry.pose import Pose
-from vp4l_ros.localization.transforms import TransformHistory
-from vp4l_ros.messages.transform_feed import TransformStore
+from vp4l_ros.localization.intake.transforms import TransformHistory, TransformStore
 from vp4l_ros.nodes.conversion import filled
 
 try:

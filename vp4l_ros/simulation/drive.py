@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -12,14 +13,19 @@ from vp4l_ros.geometry.camera import Camera
 from vp4l_ros.geometry.pose import Pose, rotation_from_vector
 from vp4l_ros.luminaires.luminaire import MAX_ID, Luminaire
 from vp4l_ros.luminaires.luminaire_map import LuminaireMap
+from vp4l_ros.luminaires.observations import Identity, Sighting
+from vp4l_ros.simulation.ceiling import Ceiling, rehung, surveyed
+from vp4l_ros.simulation.installation import Floor, Installation, true_camera, true_mount
+from vp4l_ros.simulation.observer import Observer
 from vp4l_ros.simulation.renderer import Renderer
+from vp4l_ros.simulation.routes import make_route
 from vp4l_ros.simulation.scene import Fixture, Sensor
 from vp4l_ros.vlc.transmitter import encode
 
 START_NS = 1_700_000_000_000_000_000
-_PITCH, _HEIGHT, _SIDE = 1.8, 2.8, 0.6
-_COLUMNS, _ROWS = 5, 4
 _ODOMETRY_HZ = 50
+_SLIP_SECONDS = 0.2
+_MOVED_METRES = 0.4
 _CAMERA = Camera(
     640,
     480,
@@ -30,131 +36,181 @@ _CAMERA = Camera(
 
 @dataclass(frozen=True)
 class DriveSettings:
-    seed: int = 0
+    seed: int = 0  # Of the site, and of the two below unless they are given.
+    route_seed: int | None = None  # Of the route and the noise.
+    robot_seed: int | None = None  # Of the robot's own errors.
     seconds: float = 12.0
     speed: float = 1.0
     frame_rate: float = 30.0
-    camera: Camera = _CAMERA
+    route: str = "eight"
+    fast: bool = False  # Observations in place of images.
+    camera: Camera = _CAMERA  # As its calibration states it.
     sensor: Sensor = field(default_factory=Sensor)
-    odometry_error: float = 0.02  # Of each distance; half as many radians drift in each metre.
-    mount_error: float = 0.0  # Radians by which the true mount is tilted from the stated one.
-    plain_share: float = 0.0
-    markers: bool = False
+    ceiling: Ceiling = field(default_factory=Ceiling)
+    installation: Installation = field(default_factory=Installation)
     unmapped: bool = False  # One luminaire near the route is missing from the map...
     moved: bool = False  # ...and one hangs 40 cm from its mapped place.
-    blind_at: float | None = None  # The lens is covered for a second from this time.
+    off_share: float = 0.0  # Of the luminaires, which are switched off...
+    changed_share: float = 0.0  # ...and which were moved or added after the map was made.
+    blind_at: float | None = None  # The lens is covered from this time...
+    blind_seconds: float = 1.0  # ...for so long.
     carried_at: float | None = None  # The robot is set down elsewhere; odometry does not notice.
 
 
 @dataclass(frozen=True, eq=False)
 class Moment:
+    """Either odometry, or one frame with the base's true pose at its stamp."""
+
     stamp_ns: int
-    odometry: Pose | None = None  # Either the base in the odom frame...
-    image: np.ndarray | None = None  # ...or an image, with the base's true pose.
+    arrival_ns: int
+    odometry: Pose | None = None  # The base in the odom frame.
     truth: Pose | None = None
+    image: np.ndarray | None = None
+    sightings: list[Sighting] = field(default_factory=list)  # In the fast mode.
+    identities: list[Identity] = field(default_factory=list)
 
 
 class Drive:
-    """A figure of eight, begun at a random place."""
+    """`map` and `mount` are what the robot is told. `hung` and the names with `true` are so."""
 
     mount = Pose(rotation_from_vector([0, 0, -math.pi / 2]), np.array([0.1, 0, 0.3]))
 
     def __init__(self, settings: DriveSettings) -> None:
-        self.settings = settings
-        random = np.random.default_rng(settings.seed)
-        self._start, self._jump = random.uniform(0, math.tau), random.uniform(1.5, math.tau - 1.5)
-        self._center = np.array([_COLUMNS - 1, _ROWS - 1]) * _PITCH / 2 + random.uniform(
-            -0.4, 0.4, 2
+        self.settings, errors = settings, settings.installation
+        self._route_seed = settings.seed if settings.route_seed is None else settings.route_seed
+        robot_seed = settings.seed if settings.robot_seed is None else settings.robot_seed
+        route, robot = (
+            np.random.default_rng(self._route_seed),
+            np.random.default_rng([robot_seed, 7]),
         )
-        heading = random.uniform(0, math.tau)
-        tilt = settings.mount_error * np.array([0, 0, 0, math.cos(heading), math.sin(heading), 0])
-        self._true_mount = self.mount.moved(tilt)
-        self._drift = random.choice([-0.5, 0.5]) * settings.odometry_error
-        self._angles = np.linspace(0, math.tau, 20001)
-        steps = np.linalg.norm(np.diff(self._place(self._angles), axis=0), axis=1)
-        self._distances = np.concatenate([[0], np.cumsum(steps)])
-        self.map, self.fixtures = self._build_ceiling(random)
+        site = np.random.default_rng([settings.seed, 13])
+        self._routes = [
+            make_route(
+                settings.route, settings.ceiling.extent, settings.speed, settings.seconds, route
+            )
+            for _ in range(1 if settings.carried_at is None else 2)
+        ]
+        self._slip_at = route.uniform(0.2, 0.8) * settings.seconds
+        self._floor = Floor(errors.floor_waves, site)
+        self.true_mount = true_mount(self.mount, errors, robot)
+        self.true_camera = true_camera(settings.camera, errors, robot)
+        self._drift = robot.choice([-0.5, 0.5]) * errors.odometry_error
+        self.map, self.hung = self._build_site(site)
+
+    @cached_property
+    def fixtures(self) -> list[Fixture]:
+        """A luminaire sends the place that the map has for it, even after it was moved."""
+        phases = np.random.default_rng([self.settings.seed, 19]).uniform(0, 2, len(self.hung))
+        return [
+            Fixture(each, encode(self.map.get(each.id) or each), phase)
+            for each, phase in zip(self.hung, phases.tolist(), strict=True)
+        ]
 
     def base_pose(self, time: float) -> Pose:
-        carried_at = self.settings.carried_at
-        return self._on_route(time, carried_at is not None and time >= carried_at)
+        return self._floor.under(self._on_route(time, self._is_carried(time)))
 
-    def moments(self) -> Iterator[Moment]:
-        """Odometry and images in the order of their stamps, odometry first and last."""
-        settings = self.settings
-        renderer = Renderer(settings.camera, settings.sensor, settings.seed)
-        odometry, tick = Pose.identity(), -3
-        for index in range(round(settings.seconds * settings.frame_rate) + 1):
-            time = index / settings.frame_rate
-            last = index == round(settings.seconds * settings.frame_rate)
-            while tick / _ODOMETRY_HZ <= time + last * 0.1:
-                odometry = odometry @ self._measured_step(tick / _ODOMETRY_HZ)
-                yield Moment(START_NS + round(tick * 1e9 / _ODOMETRY_HZ), odometry=odometry)
-                tick += 1
-            if not last:
-                image = self._render(renderer, time)
-                yield Moment(START_NS + round(time * 1e9), image=image, truth=self.base_pose(time))
+    def moments(self, wants_image: Callable[[int], bool] = bool) -> Iterator[Moment]:
+        """Odometry and frames in the order of their arrival, odometry first and last.
 
-    def _render(self, renderer: Renderer, time: float) -> np.ndarray:
-        blind_at, carried_at = self.settings.blind_at, self.settings.carried_at
-        blind = blind_at is not None and 0 <= time - blind_at < 1
-        carried = carried_at is not None and time >= carried_at
-        return renderer.render(
-            [] if blind else self.fixtures,
-            lambda row_time: self._on_route(row_time, carried) @ self._true_mount,
-            time,
+        `wants_image` is asked with each stamp, and may spare that frame's rendering.
+        """
+        settings, errors = self.settings, self.settings.installation
+        random = np.random.default_rng([self._route_seed, 23])
+        odometry = self._odometry(np.random.default_rng([self._route_seed, 29]))
+        lenses = (self.true_camera, settings.camera)
+        eye = (
+            Observer(self.hung, *lenses, settings.sensor.row_time, self._route_seed)
+            if settings.fast
+            else Renderer(self.true_camera, settings.sensor, self._route_seed)
         )
+        waiting, arrival_ns = next(odometry), START_NS
+        for index in range(round(settings.seconds * settings.frame_rate)):
+            time = index / settings.frame_rate
+            exposed = time - errors.stamp_delay + random.normal(0, errors.stamp_jitter)
+            arrival_ns = START_NS + round(max(time, time - errors.stamp_delay) * 1e9)
+            while waiting.stamp_ns <= arrival_ns:
+                yield waiting
+                waiting = next(odometry)
+            frame = Moment(START_NS + round(time * 1e9), arrival_ns, truth=self.base_pose(time))
+            shake = random.normal(0, errors.vibration * bool(settings.speed), 2)
+            mount = self.true_mount.moved(np.array([0, 0, 0, *shake, 0]))
+            if wants_image(frame.stamp_ns):
+                yield self._seen(frame, eye, mount, time, exposed)
+        while waiting.stamp_ns <= arrival_ns + 140_000_000:
+            yield waiting
+            waiting = next(odometry)
 
-    def _place(self, angle: np.ndarray) -> np.ndarray:
-        return self._center + np.stack([3.0 * np.sin(angle), 1.7 * np.sin(2 * angle)], axis=-1)
+    def _seen(
+        self, frame: Moment, eye: Observer | Renderer, mount: Pose, time: float, exposed: float
+    ) -> Moment:
+        blind_at, carried = self.settings.blind_at, self._is_carried(time)
+        blind = blind_at is not None and 0 <= time - blind_at < self.settings.blind_seconds
+
+        def path(when: float) -> Pose:
+            return self._floor.under(self._on_route(when, carried)) @ mount
+
+        if isinstance(eye, Renderer):
+            return replace(frame, image=eye.render([] if blind else self.fixtures, path, exposed))
+        if blind:
+            return frame
+        camera = path(exposed)
+        twist = path(exposed + 1e-3).change_from(camera) / 1e-3
+        sightings, read = eye.observe(frame.stamp_ns, camera, twist)
+        identities = [
+            each if each.id is None else replace(each, luminaire=self.map.get(each.id))
+            for each in read
+        ]
+        return replace(frame, sightings=sightings, identities=identities)
+
+    def _is_carried(self, time: float) -> bool:
+        return self.settings.carried_at is not None and time >= self.settings.carried_at
 
     def _on_route(self, time: float, carried: bool) -> Pose:
-        lap = self._distances[-1]
-        distance = (
-            self._start + carried * self._jump
-        ) / math.tau * lap + self.settings.speed * time
-        angle = np.interp(distance % lap, self._distances, self._angles)
-        heading = math.atan2(3.4 * math.cos(2 * angle), 3.0 * math.cos(angle))
-        x, y = self._place(np.asarray(angle))
-        return Pose.from_xy_yaw(x, y, heading)
+        return self._routes[carried](time)
 
-    def _measured_step(self, time: float) -> Pose:
-        carried = self.settings.carried_at is not None and time >= self.settings.carried_at
-        step = self._on_route(time - 1 / _ODOMETRY_HZ, carried).inverse() @ self._on_route(
-            time, carried
-        )
-        x, y, _ = step.position * (1 + self.settings.odometry_error)
-        return Pose.from_xy_yaw(x, y, step.yaw + self._drift * math.hypot(x, y))
+    def _odometry(self, random: np.random.Generator) -> Iterator[Moment]:
+        errors, odometry = self.settings.installation, Pose.identity()
+        tick = -3 - math.ceil(max(errors.stamp_delay, 0) * _ODOMETRY_HZ)
+        was_carried, before = False, self._on_route((tick - 1) / _ODOMETRY_HZ, False)
+        while True:
+            time = tick / _ODOMETRY_HZ
+            if self._is_carried(time) and not was_carried:
+                was_carried, before = True, self._on_route(time - 1 / _ODOMETRY_HZ, True)
+            now = self._on_route(time, was_carried)
+            step, before = before.inverse() @ now, now
+            x, y, _ = step.position * (1 + errors.odometry_error)
+            distance = math.hypot(x, y)
+            noise = random.normal(0, errors.odometry_noise * math.sqrt(distance), 3)
+            if distance and 0 <= time - self._slip_at < _SLIP_SECONDS:
+                x += errors.slip / (_SLIP_SECONDS * _ODOMETRY_HZ)
+            turn = step.yaw * (1 + errors.turn_error) + self._drift * distance
+            odometry = odometry @ Pose.from_xy_yaw(x + noise[0], y + noise[1], turn + noise[2])
+            stamp_ns = START_NS + round(tick * 1e9 / _ODOMETRY_HZ)
+            yield Moment(stamp_ns, stamp_ns, odometry)
+            tick += 1
 
-    def _build_ceiling(self, random: np.random.Generator) -> tuple[LuminaireMap, list[Fixture]]:
-        settings, count = self.settings, _COLUMNS * _ROWS
-        ids = [(settings.seed * count + index) % MAX_ID + 1 for index in range(count)]
-        plain = random.permutation(count) < settings.plain_share * count
-        hung = []
-        for index, luminaire_id in enumerate(ids):
-            center = np.array([index % _COLUMNS * _PITCH, index // _COLUMNS * _PITCH, _HEIGHT])
-            luminaire = Luminaire.level(luminaire_id, center, (_SIDE, _SIDE))
-            marker = center + np.array([0.2, 0.2, 0]) if settings.markers else None
-            modulation = "none" if plain[index] else "packets"
-            hung.append(replace(luminaire, modulation=modulation, marker=marker))
-        mapped = list(hung)
+    def _build_site(self, random: np.random.Generator) -> tuple[LuminaireMap, list[Luminaire]]:
+        settings = self.settings
+        hung = {each.id: each for each in settings.ceiling.luminaires(settings.seed)}
+        error = settings.installation.survey_error
+        mapped = {key: surveyed(each, error, random) for key, each in hung.items()}
 
-        def passed(share: float) -> Luminaire:
+        def passed(share: float) -> int:
             place = self.base_pose(share * settings.seconds).position
-            return min(mapped, key=lambda luminaire: math.dist(luminaire.center, place))
+            return min(mapped, key=lambda key: math.dist(mapped[key].center, place))
 
         if settings.unmapped:
-            mapped.remove(passed(random.uniform(0, 1)))
+            del mapped[passed(random.uniform(0, 1))]
         if settings.moved:
-            index = hung.index(passed(random.uniform(0.2, 1)))
-            shift = rotation_from_vector([0, 0, random.uniform(0, math.tau)]) @ [0.4, 0, 0]
-            marker = hung[index].marker
-            hung[index] = replace(
-                hung[index],
-                pose=Pose(hung[index].pose.rotation, hung[index].center + shift),
-                marker=None if marker is None else marker + shift,
-            )
-        # A moved luminaire still sends what it was flashed with.
-        flashed = {luminaire.id: luminaire for luminaire in hung + mapped}
-        fixtures = [Fixture(each, encode(flashed[each.id]), random.uniform(0, 2)) for each in hung]
-        return LuminaireMap(mapped), fixtures
+            key = passed(random.uniform(0.2, 1))
+            hung[key] = rehung(hung[key], _MOVED_METRES, random)
+        free_ids = (key for key in range(MAX_ID, 0, -1) if key not in hung)
+        for key, fate in zip(list(hung), random.uniform(size=len(hung)).tolist(), strict=True):
+            if fate < settings.off_share:
+                del hung[key]
+            elif fate > 1 - settings.changed_share / 2:
+                hung[key] = rehung(hung[key], random.uniform(0.1, 0.6), random)
+            elif fate > 1 - settings.changed_share:
+                added = replace(rehung(hung[key], 1.0, random), id=next(free_ids))
+                hung[added.id] = added
+        return LuminaireMap(mapped.values()), list(hung.values())

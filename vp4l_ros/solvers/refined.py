@@ -10,14 +10,24 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
+from vp4l_ros.estimation.outlines import Match, best_turns, can_be
+from vp4l_ros.estimation.views import Views
 from vp4l_ros.geometry.pose import Pose
-from vp4l_ros.luminaires.luminaire import Luminaire
+from vp4l_ros.luminaires.luminaire import Luminaire, Shape
 from vp4l_ros.luminaires.observations import Sighting
+from vp4l_ros.solvers.camera_fit import CameraFit, fit_camera, misfits_from, refit_tolerantly
 from vp4l_ros.solvers.choice import ambiguous, near_prior
-from vp4l_ros.solvers.edge_model import EdgeModel, Match, best_turns
-from vp4l_ros.solvers.fit import Fit, fit_pose, fit_tolerantly
 from vp4l_ros.solvers.result import Evidence, Solution
-from vp4l_ros.solvers.single_view import Candidate, candidates_from, distinct, evidence_prior
+from vp4l_ros.solvers.several_lights import candidates_from_centers
+from vp4l_ros.solvers.single_view import (
+    Candidate,
+    candidates_from,
+    distinct,
+    evidence_prior,
+    marker_agrees,
+)
 
 _RIVAL_COST = 14.0  # A pose this much worse than the best is a thousand times less likely.
 _STRAINED_COST = 20.0
@@ -30,39 +40,59 @@ def solve_sightings(
     seen: Sequence[tuple[Sighting, Luminaire]],
     evidence: Evidence = _NO_EVIDENCE,
 ) -> Solution:
-    """The camera's pose from identified luminaires, of which one must show four edges."""
-    anchor = next((pair for pair in seen if pair[0].is_whole), None)
+    """The camera's pose from identified luminaires: one with four edges, or three of any shape."""
+    seen = [pair for pair in seen if can_be(*pair)]
+    whole = [pair for pair in seen if pair[0].is_whole]
+    anchor = next((pair for pair in whole if pair[1].shape == Shape.RECTANGLE), None)
+    if anchor is None and len(whole) >= 3:
+        return _from_several(whole, evidence)
+    anchor = anchor or next((pair for pair in whole if not pair[1].is_disc), None)
     if anchor is None:
-        return Solution.failed("no identified luminaire shows all four edges")
+        lack = "a pose needs three round luminaires, or one that shows all four edges"
+        return Solution.failed(lack if whole else "no identified luminaire shows all four edges")
     candidates = [each for each in candidates_from(*anchor, evidence) if _fits(each)]
     if not candidates:
         known = "" if evidence.height is None and evidence.up is None else ", height and up"
         return Solution.failed(f"no pose fits the edges to luminaire {anchor[1].id}'s shape{known}")
     others = [pair for pair in seen if pair is not anchor]
     if others:
-        joined = (_with_others(each, others, evidence) for each in candidates)
+        most = len(seen) // 2 + 1
+        joined = (_with_others(each, others, evidence, most) for each in candidates)
         candidates = distinct([each for each in joined if each])
         if not candidates:
-            ids = ", ".join(str(luminaire.id) for _, luminaire in seen)
-            return Solution.failed(f"luminaires {ids} do not lie to each other as the map says")
+            return _disagreement(seen)
     return _decide(candidates, evidence, alone=not others)
+
+
+def _from_several(seen: Sequence[tuple[Sighting, Luminaire]], evidence: Evidence) -> Solution:
+    found = [
+        _with_others(each, list(seen[1:]), evidence, needed=len(seen))
+        for each in candidates_from_centers(seen, evidence)
+    ]
+    candidates = distinct([each for each in found if each])
+    return _decide(candidates, evidence, alone=False) if candidates else _disagreement(seen)
+
+
+def _disagreement(seen: Sequence[tuple[Sighting, Luminaire]]) -> Solution:
+    ids = ", ".join(str(luminaire.id) for _, luminaire in seen)
+    return Solution.failed(f"luminaires {ids} do not lie to each other as the map says")
 
 
 def _fits(candidate: Candidate) -> bool:
     fit, luminaire = candidate.fit, candidate.match.luminaire
     if fit.cost < 2 * _STRAINED_COST:
         return True
-    misfit = EdgeModel([candidate.match]).misfits(fit.residuals, fit.jacobian)[0]
-    against_evidence = fit.cost - fit.costs.sum() > 0.5 * fit.cost
+    misfit = misfits_from(Views([candidate.match]), fit.pose)[0]
+    against_evidence = fit.cost - fit.image_cost > 0.5 * fit.cost
     return misfit < _MISFIT_SHARE * math.hypot(luminaire.length, luminaire.width) and not (
         against_evidence
     )
 
 
 def _with_others(
-    candidate: Candidate, others: list[tuple[Sighting, Luminaire]], evidence: Evidence
+    candidate: Candidate, others: list[tuple[Sighting, Luminaire]], evidence: Evidence, needed: int
 ) -> Candidate | None:
-    """The fit over all luminaires; None unless more than half of them agree with this one."""
+    """The fit over all luminaires; None unless `needed` of them agree, this one included."""
     pose = candidate.fit.pose
     turns, likeness = best_turns(pose, others)
     matches = [
@@ -71,12 +101,13 @@ def _with_others(
         if alike > 0.97
     ]
     prior = evidence_prior(evidence, pose, candidate.match.luminaire.center)
-    while 2 * (len(matches) + 1) > len(others) + 1:
-        model = EdgeModel([candidate.match, *matches])
-        rough = fit_pose(model, pose, prior, _SURVEY_SLACK)
-        misfits = model.misfits(rough.residuals, rough.jacobian) - 3 * model.map_sigmas
+    while len(matches) + 1 >= needed:
+        model = Views([candidate.match, *matches])
+        rough = fit_camera(model, pose, prior, _SURVEY_SLACK)
+        surveyed = np.array([match.luminaire.sigma for match in model.matches])
+        misfits = misfits_from(model, rough.pose) - 3 * surveyed
         if misfits.max() < _MAX_SURVEY_ERROR:
-            fit = fit_tolerantly(model, rough.pose, prior)
+            fit = refit_tolerantly(model, rough.pose, prior)
             return Candidate(candidate.match, replace(fit, cost=rough.cost))
         del matches[int(misfits[1:].argmax())]
     return None
@@ -87,7 +118,9 @@ def _decide(candidates: list[Candidate], evidence: Evidence, alone: bool) -> Sol
     least = candidates[0].fit.cost
     strain = least / 2 if alone and least > _STRAINED_COST else 1.0
     candidates = [each for each in candidates if each.fit.cost < least + 2 * _RIVAL_COST * strain]
-    standing = [each for each in candidates if each.marker_agrees()] or candidates
+    standing = [
+        each for each in candidates if marker_agrees(each.match, each.fit.pose)
+    ] or candidates
     admitted = near_prior([each.fit.pose for each in standing], evidence.prior)
     standing = [standing[index] for index in admitted]
     best = standing[0].fit
@@ -99,7 +132,7 @@ def _decide(candidates: list[Candidate], evidence: Evidence, alone: bool) -> Sol
     return _answer(best, strain, poses)
 
 
-def _answer(fit: Fit, strain: float, poses: tuple[Pose, ...]) -> Solution:
+def _answer(fit: CameraFit, strain: float, poses: tuple[Pose, ...]) -> Solution:
     covariance = fit.covariance * strain
     if not all(0 < variance < math.inf for variance in covariance.diagonal().tolist()):
         return Solution.failed("the view does not determine a pose")

@@ -8,12 +8,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from vp4l_ros.estimation.least_squares import Prior
+from vp4l_ros.estimation.outlines import Match
+from vp4l_ros.estimation.variables import POSE, Poses
+from vp4l_ros.estimation.views import Views
 from vp4l_ros.geometry.pose import Pose, rotation_from_vector
 from vp4l_ros.geometry.vectors import cross, cross_matrix, unit
 from vp4l_ros.luminaires.luminaire import Luminaire
 from vp4l_ros.luminaires.observations import Sighting
-from vp4l_ros.solvers.edge_model import EdgeModel, Match
-from vp4l_ros.solvers.fit import Fit, Prior, fit_pose
+from vp4l_ros.solvers.camera_fit import CameraFit, fit_camera
 from vp4l_ros.solvers.pyramid import luminaire_in_camera
 from vp4l_ros.solvers.result import Evidence
 from vp4l_ros.solvers.symmetry import from_behind, mirrored, turned_about
@@ -29,19 +32,18 @@ _SIDES_AND_MIDDLE = np.array([[-1, 1, 1, -1], [-1, -1, 1, 1], [0.25] * 4])
 @dataclass(frozen=True, eq=False)
 class Candidate:
     match: Match
-    fit: Fit
+    fit: CameraFit
 
-    def marker_agrees(self) -> bool:
-        """Whether the dark patch lies where the map has it, and nearer than to any twin's place."""
-        luminaire, ray = self.match.luminaire, self.match.sighting.marker_ray
-        if ray is None or luminaire.marker is None:
-            return False
-        origin, mapped = luminaire.pose.to_child(
-            np.array([self.fit.pose.position, luminaire.marker])
-        ).tolist()
-        x, y, z = (self.fit.pose.rotation @ ray @ luminaire.pose.rotation).tolist()
-        seen = (origin[0] - x * origin[2] / z, origin[1] - y * origin[2] / z)
-        return math.dist(seen, mapped[:2]) < min(_MARKER_TOLERANCE, math.hypot(*mapped[:2]) / 2)
+
+def marker_agrees(match: Match, camera: Pose) -> bool:
+    """Whether the dark patch lies where the map has it, and nearer than to any twin's place."""
+    luminaire, ray = match.luminaire, match.sighting.marker_ray
+    if ray is None or luminaire.marker is None:
+        return False
+    origin, mapped = luminaire.pose.to_child(np.array([camera.position, luminaire.marker])).tolist()
+    x, y, z = (camera.rotation @ ray @ luminaire.pose.rotation).tolist()
+    seen = (origin[0] - x * origin[2] / z, origin[1] - y * origin[2] / z)
+    return math.dist(seen, mapped[:2]) < min(_MARKER_TOLERANCE, math.hypot(*mapped[:2]) / 2)
 
 
 def candidates_from(
@@ -81,7 +83,7 @@ def evidence_prior(evidence: Evidence, pose: Pose, pivot: np.ndarray) -> Prior |
     if evidence.height is not None:
         pose = Pose(pose.rotation, np.array([*pose.position[:2], evidence.height]))
         information[2] = evidence.height_sigma**-2
-    return Prior(pose, np.diag(information)) if information.any() else None
+    return Prior({POSE: Poses.of(pose)}, np.diag(information)) if information.any() else None
 
 
 def lit_sides(luminaire: Luminaire, evidence: Evidence) -> list[Luminaire]:
@@ -106,13 +108,13 @@ def _free_minima(sighting: Sighting, luminaire: Luminaire) -> Iterator[Candidate
         axes = np.array([x_axis, cross_matrix(normal) @ x_axis, normal])
         start = luminaire.pose @ Pose(axes, -axes @ middle)
         match = Match(sighting, luminaire, turn)
-        model = EdgeModel([match])
-        fits = [_try_fit(model, start, None)]
+        model = Views([match])
+        fits = [try_fit(model, start, None)]
         if not sure:
             if not fits[0] or (fits[0].cost > _DOUBTFUL_COST and not any_good):
-                fits.append(_try_fit(model, _weak_perspective(match), None))
+                fits.append(try_fit(model, _weak_perspective(match), None))
             best = min(filter(None, fits), key=lambda fit: fit.cost, default=None)
-            fits = [best, best and _try_fit(model, mirrored(luminaire, best.pose), None)]
+            fits = [best, best and try_fit(model, mirrored(luminaire, best.pose), None)]
         any_good = any(fit and fit.cost < _DOUBTFUL_COST for fit in fits)
         yield from distinct([Candidate(match, fit) for fit in fits if fit])
 
@@ -152,33 +154,33 @@ def _twin(candidate: Candidate) -> Candidate:
     pose = turned_about(match.luminaire, fit.pose, 2)
     axes = np.zeros((6, 6))
     axes[:3, :3] = axes[3:, 3:] = pose.rotation @ fit.pose.rotation.T
-    information, jacobian = axes @ fit.information @ axes.T, fit.jacobian @ axes.T
     return Candidate(
         replace(match, turn=match.turn + 2),
-        replace(fit, pose=pose, information=information, jacobian=jacobian),
+        replace(fit, pose=pose, information=axes @ fit.information @ axes.T),
     )
 
 
 def _refit(starts: list[tuple[Match, Pose]], evidence: Evidence) -> Iterator[Candidate]:
     for match, pose in starts:
         prior = evidence_prior(evidence, pose, match.luminaire.center)
-        if prior and (fit := _try_fit(EdgeModel([match]), prior.pose, prior)):
+        if prior and (fit := try_fit(Views([match]), prior.mean[POSE][0], prior)):
             yield Candidate(match, fit)
 
 
-def _try_fit(model: EdgeModel, start: Pose, prior: Prior | None) -> Fit | None:
+def try_fit(model: Views, start: Pose, prior: Prior | None) -> CameraFit | None:
+    """None for a start that leads to no pose, which is common among so many."""
     try:
-        fit = fit_pose(model, start, prior)
+        fit = fit_camera(model, start, prior)
     except np.linalg.LinAlgError:
         return None
     luminaire = model.matches[0].luminaire
     # Lines run on behind the camera, so a fit can also settle on a luminaire that is not in front.
-    in_front = model.rays[0, 0] @ fit.pose.to_child(luminaire.center) > 0
+    in_front = model.matches[0].sighting.direction @ fit.pose.to_child(luminaire.center) > 0
     lit_side = luminaire.pose.to_child(fit.pose.position)[2] < 0
     return fit if lit_side and in_front and math.isfinite(fit.cost) else None
 
 
-def _same_minimum(better: Fit, other: Fit) -> bool:
+def _same_minimum(better: CameraFit, other: CameraFit) -> bool:
     if better.pose.angle_to(other.pose) > 0.6:
         return False
     change = other.pose.change_from(better.pose)

@@ -11,12 +11,26 @@ from vp4l_ros.geometry.pose import Pose
 _HISTORY_NS = 10_000_000_000  # As long as tf2 remembers.
 
 
-class TransformSource(Protocol):
+class TransformStore(Protocol):
+    """This history, or tf2_ros's buffer."""
+
+    def add(self, parent: str, child: str, stamp_ns: int, pose: Pose, static: bool) -> None: ...
+
+    def clear(self) -> None: ...
+
     def lookup(self, parent: str, child: str, stamp_ns: int | None) -> Pose | None:
         """The pose of `child` in `parent` at a time, or the latest for None; None if unknown."""
 
     def latest_stamp(self, parent: str, child: str) -> int | None:
         """The newest time at which a lookup succeeds; None if never, or if nothing moves."""
+
+
+def ancestors(parents: dict[str, str], frame: str) -> list[str]:
+    """The frame and those above it, up to the root or to where a loop closes."""
+    frames = [frame]
+    while (parent := parents.get(frames[-1])) is not None and parent not in frames:
+        frames.append(parent)
+    return frames
 
 
 @dataclass
@@ -43,12 +57,14 @@ class TransformHistory:
 
     def __init__(self) -> None:
         self._links: dict[str, _Link] = {}
+        self._parents: dict[str, str] = {}
 
     def add(self, parent: str, child: str, stamp_ns: int, pose: Pose, static: bool = False) -> None:
         parent, child = parent.lstrip("/"), child.lstrip("/")
         link = self._links.get(child)
         if link is None or static or link.static or link.parent != parent:
             link = self._links[child] = _Link(parent, static)
+            self._parents[child] = parent
         index = bisect_left(link.stamps, stamp_ns)
         repeated = int(link.stamps[index : index + 1] == [stamp_ns])
         link.stamps[index : index + repeated] = [stamp_ns]
@@ -60,6 +76,7 @@ class TransformHistory:
     def clear(self) -> None:
         """Forget what moves. Static transforms are sent only once, so they stay."""
         self._links = {child: link for child, link in self._links.items() if link.static}
+        self._parents = {child: link.parent for child, link in self._links.items()}
 
     def lookup(self, parent: str, child: str, stamp_ns: int | None) -> Pose | None:
         above_parent, above_child = self._ancestors(parent), self._ancestors(child)
@@ -86,10 +103,7 @@ class TransformHistory:
         )
 
     def _ancestors(self, frame: str) -> list[str]:
-        frames = [frame.lstrip("/")]
-        while (link := self._links.get(frames[-1])) and link.parent not in frames:
-            frames.append(link.parent)
-        return frames
+        return ancestors(self._parents, frame.lstrip("/"))
 
     def _chain(self, frames: list[str], stamp_ns: int | None) -> Pose | None:
         pose = Pose.identity()

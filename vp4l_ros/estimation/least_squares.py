@@ -1,0 +1,189 @@
+"""Robust least squares over named variables: Gauss-Newton, with shorter steps where it climbs.
+
+It minimises  Σ loss(|W r(x)|²) + (x - m)ᵀ Λ (x - m),  where each factor gives groups of residuals r
+and their whitening W, and a prior gives the mean m and the information Λ.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+from scipy.sparse.linalg import splu
+
+from vp4l_ros.estimation.variables import POSE, Layout, Variables
+
+_MAX_DENSE_COLUMNS = 300
+Loss = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]  # Chi-squared to cost and weight.
+
+
+class Block(NamedTuple):
+    """How n groups of m residuals change with one value of a variable each."""
+
+    name: str
+    indices: np.ndarray  # (n,) into the variable's stack.
+    jacobian: np.ndarray  # (n, m, d)
+
+
+class Linearization(Protocol):
+    @property
+    def residuals(self) -> np.ndarray:
+        """(n, m)"""
+
+    def blocks(self, names: Iterable[str]) -> Iterable[Block]:
+        """For those of the names that the residuals depend on."""
+
+
+class Model(Protocol):
+    def linearize(self, variables: Variables) -> Linearization: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Factor:
+    model: Model
+    whitening: np.ndarray  # (n, m, m), or (m, m) for all: the noise's inverse Cholesky factor.
+    loss: Loss | None = None  # None for plain squares.
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    mean: Variables
+    information: np.ndarray  # Over the layout's columns. Dense: a large problem uses factors.
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """All but `variables` is from before the last, negligible step."""
+
+    variables: Variables
+    cost: float  # What is left at the minimum, the prior's part included.
+    information: Any  # An array, or a sparse matrix for a large problem.
+    chi_squares: list[np.ndarray]  # For each factor, of each group, before any loss.
+
+    @property
+    def covariance(self) -> np.ndarray:
+        return inverse(self.information)
+
+
+def cauchy(scale: float) -> Loss:
+    """A group whose chi-squared equals `scale` has half its weight."""
+    return lambda squares: (scale * np.log1p(squares / scale), 1 / (1 + squares / scale))
+
+
+def whitening_of(noise: np.ndarray) -> np.ndarray:
+    return np.linalg.inv(np.linalg.cholesky(noise))
+
+
+def cholesky(matrix: np.ndarray) -> np.ndarray:
+    """The lower factor. LAPACK is called directly, since these small systems are many."""
+    factor, failed = lapack.dpotrf(matrix, lower=True)
+    if failed:
+        raise np.linalg.LinAlgError("the matrix is not positive definite")
+    return np.asarray(factor)
+
+
+def inverse(matrix: np.ndarray) -> np.ndarray:
+    """Of a positive definite matrix."""
+    root = lapack.dtrtri(cholesky(matrix), lower=True)[0]
+    return np.asarray(root.T @ root)
+
+
+def linear_solver(information: Any) -> Callable[[np.ndarray], np.ndarray]:
+    """Factorizes a dense or sparse information matrix, once for any right-hand sides."""
+    if not sparse.issparse(information):
+        root = cholesky(information)
+        return lambda right: lapack.dpotrs(root, right, lower=True)[0]
+    try:
+        options = {"SymmetricMode": True}
+        return splu(information.tocsc(), "MMD_AT_PLUS_A", 0.0, options=options).solve  # type: ignore[no-any-return]
+    except RuntimeError as error:
+        raise np.linalg.LinAlgError(str(error)) from None
+
+
+def jacobian_matrix(linearization: Linearization, layout: Layout, weights: Any = None) -> Any:
+    """(n m, columns), dense or sparse by its size, after `weights` (n, m, m) if there are any."""
+    count, size = linearization.residuals.shape
+    blocks = list(linearization.blocks(layout.columns))
+    values = np.concatenate([each.jacobian for each in blocks], axis=2)
+    values = values if weights is None else weights @ values
+    columns = np.concatenate(
+        [layout.columns[each.name].take(each.indices, 0) for each in blocks], axis=1
+    )
+    if layout.size <= _MAX_DENSE_COLUMNS:
+        matrix = np.zeros((count, size, layout.size + 1))  # Fixed numbers go to the last column.
+        matrix[np.arange(count)[:, None], :, columns] = values.transpose(0, 2, 1)
+        return matrix.reshape(count * size, -1)[:, :-1]
+    kept = (columns >= 0)[:, None] & (values != 0)
+    starts = np.concatenate([[0], np.cumsum(kept.sum(2))])
+    entries = (values[kept], np.broadcast_to(columns[:, None], values.shape)[kept], starts)
+    return sparse.csr_matrix(entries, shape=(count * size, layout.size))
+
+
+def solve(
+    factors: Sequence[Factor],
+    start: Variables,
+    free: Layout | Mapping[str, np.ndarray | bool],
+    prior: Prior | None = None,
+    *,
+    max_steps: int = 30,
+    settled: float = 0.05,
+    linear_range: float = 0.0,
+) -> Fit:
+    """The nearest minimum to `start`. Raises LinAlgError if a free number is undetermined.
+
+    The last step is one that gains less chi-squared than `settled`, or that moves no pose by more
+    metres or radians than `linear_range`.
+    """
+    layout = free if isinstance(free, Layout) else Layout(start, free)
+    variables, best = start, None
+    step, gain, may_climb = np.zeros(layout.size), 0.0, False
+    for _ in range(max_steps):
+        fit, gradient = _normal_equations(factors, variables, layout, prior)
+        if best is None or fit.cost < best.cost:
+            best, step, may_climb = fit, -linear_solver(fit.information)(gradient), True
+            gain = -float(step @ gradient)
+        elif may_climb and fit.cost < math.inf:
+            # A step along a narrow, curved valley climbs its wall; the next one comes back down.
+            back, may_climb = -linear_solver(fit.information)(gradient), False
+            variables = layout.moved(variables, back)
+            continue
+        else:
+            step, gain, may_climb = step / 3, gain / 9, True
+        variables = layout.moved(best.variables, step)
+        if gain < settled or (
+            linear_range and np.abs(step[layout.columns[POSE]]).max() < linear_range
+        ):
+            return replace(best, variables=variables, cost=max(best.cost - gain, 0.0))
+    assert best is not None
+    return best
+
+
+def _normal_equations(
+    factors: Sequence[Factor], variables: Variables, layout: Layout, prior: Prior | None
+) -> tuple[Fit, np.ndarray]:
+    information: Any = 0
+    gradient, cost, chi_squares = np.zeros(layout.size), 0.0, []
+    for factor in factors:
+        linearization, whitening = factor.model.linearize(variables), factor.whitening
+        residuals = (whitening @ linearization.residuals[..., None])[..., 0]
+        chi_squares.append(costs := (residuals * residuals).sum(1))
+        if factor.loss:
+            costs, weights = factor.loss(costs)
+            roots = np.sqrt(weights)[:, None]
+            residuals, whitening = residuals * roots, whitening * roots[..., None]
+        jacobian = jacobian_matrix(linearization, layout, whitening)
+        information = information + jacobian.T @ jacobian
+        gradient += jacobian.T @ residuals.ravel()
+        cost += float(costs.sum())
+    if prior:
+        information = information + prior.information
+        if variables is not prior.mean:
+            offset = layout.difference(variables, prior.mean)
+            pull = prior.information @ offset
+            gradient, cost = gradient + pull, cost + float(offset @ pull)
+    return Fit(variables, cost, information, chi_squares), gradient

@@ -1,0 +1,54 @@
+"""What the nodes' parameters mean to the stages."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from vp4l_ros.formats.calibration import load_camera, raw_camera
+from vp4l_ros.formats.parameters import MOUNT_AXES
+from vp4l_ros.formats.text import about
+from vp4l_ros.geometry.camera import Camera
+from vp4l_ros.geometry.pose import Pose
+from vp4l_ros.localization.settings import LocalizerSettings
+
+# The names of each model's coefficients, in OpenCV's order.
+LENS_COEFFICIENTS = {
+    "plumb_bob": ("k1", "k2", "p1", "p2", "k3"),
+    "rational_polynomial": ("k1", "k2", "p1", "p2", "k3", "k4", "k5", "k6"),
+    "equidistant": ("k1", "k2", "k3", "k4"),
+}
+
+
+def localizer_settings(solver: Mapping[str, Any]) -> LocalizerSettings:
+    values = {
+        each.name: solver[each.name] for each in fields(LocalizerSettings) if each.name in solver
+    }
+    for name in ("base_frame_id", "odom_frame_id"):
+        values[name] = values[name].lstrip("/")
+    if solver["set_initial_pose"]:
+        axes = ("x", "y", "yaw", "z")
+        values["initial_pose"] = Pose.from_xy_yaw(
+            *(solver[f"initial_pose.{axis}"] for axis in axes)
+        )
+    if solver["set_mount"]:
+        numbers = np.array([solver[f"mount.{axis}"] for axis in MOUNT_AXES])
+        values["mount"] = Pose(Rotation.from_euler("xyz", numbers[3:]).as_matrix(), numbers[:3])
+    return LocalizerSettings(**values)
+
+
+def given_camera(detector: Mapping[str, Any], rectified: bool) -> Camera | None:
+    """The camera that takes camera_info's place: the `lens` parameters', or else a file's."""
+    if not detector["lens.fx"]:
+        return load_camera(detector["calibration"], rectified) if detector["calibration"] else None
+    lens = {name.removeprefix("lens."): value for name, value in detector.items()}
+    matrix = np.array([lens["fx"], lens["skew"], lens["cx"], 0, lens["fy"], lens["cy"], 0, 0, 1])
+    distortion = np.array([lens[name] for name in LENS_COEFFICIENTS[lens["model"]]])
+    with about("the lens parameters"):
+        return raw_camera(
+            int(lens["width"]), int(lens["height"]), matrix, distortion, lens["model"]
+        )

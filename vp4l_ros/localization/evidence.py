@@ -1,0 +1,152 @@
+"""How much likelier the lights are under one hypothesis than under "none of these".
+
+Each light and each luminaire adds one term to the log-likelihood ratio, however many images show
+it, because the reasons for a misfit repeat from image to image. A term is replaced when the verdict
+on its light changes.
+
+    matched by its place        -log(accidental match), more if its stripes are as mapped
+    matched by its ID           -log(misplaced ID), and more for being just where it was expected
+    a light not matched         log(the share of clutter), less still if it sends a mapped ID
+    a luminaire in view, unseen log(the share of lights that are off)
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from vp4l_ros.estimation.outlines import Match
+from vp4l_ros.geometry.pose import Pose
+from vp4l_ros.geometry.vectors import unit
+from vp4l_ros.localization.frame import Frame, SeenLight
+from vp4l_ros.localization.settings import CHANCES
+from vp4l_ros.localization.tracking import Filter
+from vp4l_ros.luminaires.luminaire import Luminaire
+from vp4l_ros.luminaires.reading_problem import Problem
+
+_BY_PLACE = -math.log(CHANCES.accidental_match)
+_BY_STRIPES = -math.log(CHANCES.wrong_modulation)
+BY_ID = -math.log(CHANCES.misplaced_id)
+AS_EXPECTED = 4.5  # An ID lies within the gate, and not merely somewhere in the image.
+_AGAINST_ID = -4.0
+# Beyond this slant, lights are found and mapped too unreliably for their absence to mean anything.
+OVERHEAD = math.cos(math.radians(55))
+_REMEMBERED = 400
+_CLUTTER_CELL = 0.5  # Metres. Clutter that is met again at the same place counts once.
+_ASSUMED_COUNT, _RECENT_COUNT = 3.0, 25.0  # Lights, behind a share's prior and in its memory.
+
+
+@dataclass(frozen=True)
+class Share:
+    """How often something has happened lately, starting from its assumed chance."""
+
+    assumed: float
+    events: float = 0.0
+    trials: float = 0.0
+
+    @property
+    def met(self) -> float:
+        return (self.events + self.assumed * _ASSUMED_COUNT) / (self.trials + _ASSUMED_COUNT)
+
+    @property
+    def log_chance(self) -> float:
+        return math.log(min(max(self.met, 0.8 * self.assumed), 0.5))
+
+    def after(self, events: int, trials: int) -> Share:
+        kept = 1 - trials / _RECENT_COUNT
+        return Share(self.assumed, max(kept * self.events + events, 0), kept * self.trials + trials)
+
+
+@dataclass(eq=False)
+class Evidence:
+    clutter: Share = field(default_factory=lambda: Share(CHANCES.clutter))
+    off: Share = field(default_factory=lambda: Share(CHANCES.light_off))
+    ids: set[int] = field(default_factory=set)  # Luminaires that agreed by their ID.
+    _terms: dict[Hashable, float] = field(default_factory=dict)
+    _clutter_keys: dict[int, Hashable] = field(default_factory=dict)  # By track.
+
+    def copy(self) -> Evidence:
+        return replace(
+            self,
+            ids=set(self.ids),
+            _terms=dict(self._terms),
+            _clutter_keys=dict(self._clutter_keys),
+        )
+
+    def reopen(self) -> None:
+        """The robot may have jumped, so whatever is seen from now on is new evidence."""
+        self._terms, self._clutter_keys, self.ids = {}, {}, set()
+
+    def weigh(self, tracked: Filter, frame: Frame, expects: bool) -> float:
+        """The change that this image brings. `expects`: the pose is sharp enough to miss lights."""
+        if not frame.lights:  # The lens may be covered.
+            return 0.0
+        matches = {match.sighting.track: match for match in tracked.matches}
+        camera, change = tracked.belief.camera, 0.0
+        mixed = 0 < len(frame.map.sending("none")) < len(frame.map)
+        for light in frame.lights:
+            if match := matches.get(light.track):
+                change += self._matched(light, match, mixed)
+            elif light.is_telling and (light.luminaire or (light.anonymous and len(frame.map))):
+                change += self._unmatched(light, camera, frame)
+        for luminaire in expected_in_view(camera, frame) if expects else ():
+            if luminaire.id not in self._terms:
+                change += self._set(luminaire.id, self.off.log_chance)
+                self.off = self.off.after(1, 1)
+        present = {light.track for light in frame.lights}
+        self._clutter_keys = {n: key for n, key in self._clutter_keys.items() if n in present}
+        return change
+
+    def _matched(self, light: SeenLight, match: Match, mixed: bool) -> float:
+        luminaire, change = match.luminaire, 0.0
+        if key := self._clutter_keys.pop(light.track, None):
+            change, self.clutter = self._set(key, 0.0), self.clutter.after(-1, 0)
+        before = self._terms.get(luminaire.id)
+        if before is None or before < 0:
+            self.off = self.off.after(0, 1) if before is None else self.off.after(-1, 0)
+            self.clutter = self.clutter.after(0, 1)
+        term = _BY_PLACE * light.is_telling
+        if light.just_read and light.is_telling:
+            term += BY_ID + AS_EXPECTED
+            self.ids |= {luminaire.id} if len(self.ids) < _REMEMBERED else set()
+        elif light.sighting.is_whole and _stripes_agree(light, luminaire):
+            term += _BY_STRIPES * mixed
+        return change + self._set(luminaire.id, max(term, before or 0.0))
+
+    def _unmatched(self, light: SeenLight, camera: Pose, frame: Frame) -> float:
+        key = self._clutter_keys.get(light.track)
+        if key is None:
+            ray = camera.rotation @ light.sighting.direction
+            if ray[2] < OVERHEAD and light.anonymous:
+                return 0.0
+            reach = abs(frame.map.usual_height - camera.position[2]) / max(ray[2], 0.1)
+            cell = np.floor((camera.position + reach * ray)[:2] / _CLUTTER_CELL)
+            key = self._clutter_keys[light.track] = tuple(cell.tolist())
+        change = 0.0
+        if not self._terms.get(key):
+            change, self.clutter = self._set(key, self.clutter.log_chance), self.clutter.after(1, 1)
+        if light.just_read:
+            change += self._set(("ID", light.identity.id), _AGAINST_ID)
+        return change
+
+    def _set(self, key: Hashable, term: float) -> float:
+        before = self._terms.pop(key, 0.0)
+        self._terms[key] = term
+        if len(self._terms) > _REMEMBERED:
+            del self._terms[next(iter(self._terms))]
+        return term - before
+
+
+def expected_in_view(camera: Pose, frame: Frame) -> list[Luminaire]:
+    luminaires, centers = frame.map.nearest(camera.position)
+    rays = unit(centers - camera.position)
+    visible = frame.field_of_view.contains(rays @ camera.rotation) & (rays[:, 2] > OVERHEAD)
+    return [luminaires[index] for index in np.flatnonzero(visible).tolist()]
+
+
+def _stripes_agree(light: SeenLight, luminaire: Luminaire) -> bool:
+    plain = luminaire.modulation == "none"
+    return light.identity.problem == (Problem.NO_STRIPES if plain else Problem.READING)

@@ -1,0 +1,235 @@
+"""Checks the view against odometry, and learns what only the two together can show.
+
+The view gives the pose B = T E of the true base T, where E = (m, ψ) is the mount's error along the
+floor, at a time τ after the stamp. Over a short stretch in which odometry gives the step d and the
+turn θ from t + τ on, and with J a quarter turn, the view therefore moves by
+
+    d (1 + s) + θ J m - ψ J d    and turns by    θ (1 + k) + b |d|
+
+for odometry's errors of scale s and k and its drift b. That is linear in all but τ, so a bank of
+small Kalman filters covers τ, and their likelihoods say which to believe. The same bank holds the
+accounts "all is exactly as stated", "the view moves otherwise" and "the two are unrelated".
+"""
+
+from __future__ import annotations
+
+import cmath
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from vp4l_ros.geometry.pose import Pose
+from vp4l_ros.localization.intake.odometry import Odometry
+from vp4l_ros.localization.settings import CHANCES, LocalizerSettings
+
+_SPACING = 0.05  # Seconds between the clock offsets that are tried.
+_OFFSETS = _SPACING * np.arange(-25, 31)
+_ZERO = 25
+_NEAR = 3  # The first filters are for the stated offset: exact, as good as stated, and worse.
+_EXACT_SHARE = 0.03  # Of the usual sigmas, for a robot that is exactly as stated.
+_ODOMETRY_SIGMAS = np.array([0.02, 0.03, 0.015])  # Of s, k and b.
+_OTHERWISE_SIGMAS = np.array([0.03, 0.3, 0.3, 1, 1, 1.5, 0.1])
+_UNRELATED_SIGMA = 1.0  # In m/s and rad/s.
+_OFFSET_SCALE = 0.3  # Seconds in which a gross offset's probability falls by e.
+_STRETCH_NS, _LONGEST_NS, _SHORT_STRETCHES = 180_000_000, 700_000_000, 8
+_MAX_EVIDENCE = 3.0  # Nats from one stretch, so that one slip of the wheels decides nothing.
+_MAX_DOUBT, _HYSTERESIS = 16.0, 2.5  # Nats.
+_FIRST_NOISE, _LEAST_NOISE = np.array([0.003, 0.003]), np.array([2e-4, 1e-4])  # Metres, radians.
+# Noise in odometry looks like evidence of the offset. Overstating it makes that negligible.
+_TEMPERING = 3.0
+_OUTLIER = 12.0  # Chi-squared.
+_FORGETTING = 1e-3  # The share of each prior variance that a stretch brings back.
+_HARMFUL_OFFSET, _NOTABLE_OFFSET = 0.2, 0.06
+_TRIAL_NS, _HARMFUL_NS = 600_000_000, 350_000_000
+_CENTER_LEVER = 1.5  # Metres. A wrong principal point looks just like a shift of the camera.
+_STILL = 0.005  # Metres and radians.
+
+
+@dataclass(frozen=True, eq=False)
+class Correction:
+    """τ, the two of m, ψ, s, k and b, with their covariance."""
+
+    values: np.ndarray
+    covariance: np.ndarray
+    fault: str = ""  # Why no pose should be given.
+    warning: str = ""
+
+    @property
+    def offset_ns(self) -> int:
+        return round(self.values[0] * 1e9)
+
+    @cached_property
+    def mount(self) -> Pose:
+        return Pose.from_xy_yaw(*self.values[1:4].tolist())
+
+    def seen_step(self, step: Pose) -> tuple[Pose, np.ndarray]:
+        """A step of odometry as the view will see it, and the covariance of x, y and heading."""
+        chord = np.array([complex(*step.position[:2])])
+        terms = _terms(chord, np.array([step.yaw]))[0]
+        x, y, turn = (terms @ self.values).tolist()
+        return step.moved(np.array([x, y, 0, 0, 0, turn])), terms @ self.covariance @ terms.T
+
+
+class HandEye:
+    def __init__(self, settings: LocalizerSettings) -> None:
+        self._settings = settings
+        usual, stated = _sigmas(LocalizerSettings()), _sigmas(settings)
+        exact = np.minimum(stated, usual * np.where(np.arange(7) < 4, _EXACT_SHARE, 1))
+        gross = np.array([0.6 * _SPACING, *usual[1:]])
+        offsets = np.flatnonzero(_OFFSETS)[1:]
+        self._nodes = np.array([*[_ZERO] * _NEAR, *offsets, _ZERO, _ZERO])
+        self._harmful = np.abs(_OFFSETS[self._nodes]) > _HARMFUL_OFFSET
+        sigmas = [exact, stated, 2 * usual, *[gross] * len(offsets), _OTHERWISE_SIGMAS, stated]
+        self._priors = np.square(sigmas)[:, None] * np.eye(7)
+        self._covariances, self._means = self._priors.copy(), np.zeros((len(sigmas), 7))
+        self._means[:, 4:6] = settings.odometry_scale - 1, settings.odometry_turn_scale - 1
+        chances = np.exp(-np.abs(_OFFSETS[offsets]) / _OFFSET_SCALE)
+        chances *= CHANCES.gross_clock_offset / chances.sum()
+        self._log_weights = np.log([0.49, 0.49, 0.01, *chances, *[CHANCES.wrong_odometry] * 2])
+        self._noise, self._stretches = _FIRST_NOISE**2, 0
+        self._start: tuple[int, Pose] | None = None
+        self._first_ns: int | None = None
+        self.correction = self._summarized()
+
+    def interrupt(self) -> None:
+        """The next view does not follow on the last."""
+        self._start = None
+
+    def add(self, stamp_ns: int, seen: Pose, odometry: Odometry, until_ns: int) -> None:
+        """`seen` is the base by the view, where the lights fix it without odometry's help."""
+        self._first_ns = self._first_ns or stamp_ns
+        start_ns, start = self._start or (0, seen)
+        if stamp_ns - start_ns < _STRETCH_NS * (self._stretches >= _SHORT_STRETCHES):
+            return
+        self._start = (stamp_ns, seen)
+        if 0 < stamp_ns - start_ns < _LONGEST_NS:
+            stamps = np.array([[start_ns], [stamp_ns]]) + np.rint(_OFFSETS * 1e9).astype(np.int64)
+            self._compare(
+                start.inverse() @ seen, odometry.planar(stamps, until_ns), stamp_ns - start_ns
+            )
+
+    def is_on_trial(self, stamp_ns: int, odometry: Odometry, until_ns: int) -> bool:
+        """Whether a gross offset would matter now, and the next few images will show it."""
+        if self._first_ns and stamp_ns - self._first_ns > _TRIAL_NS:
+            return False
+        if self._weights()[self._harmful].sum() < CHANCES.wrong_pose / 2:
+            return False
+        times = stamp_ns + _HARMFUL_NS * np.array([-3, -2, -1, 1, 2, 3])
+        others = [
+            odometry.twist(ns) for ns in times.tolist() if odometry.covers(ns) and ns <= until_ns
+        ]
+        twists = np.array([odometry.twist(stamp_ns), *others])
+        return bool(np.abs(twists).max() > 0.3 and np.ptp(twists, axis=0).max() > 0.05)
+
+    def _compare(self, seen: Pose, travel: np.ndarray, nanoseconds: int) -> None:
+        x, y, turns = (travel[1] - travel[0]).T
+        chords = (x + 1j * y) * np.exp(-1j * travel[0, :, 2])
+        steps = np.column_stack([chords.real, chords.imag, turns])
+        measured = np.array([*seen.position[:2], seen.yaw])
+        if max(np.abs(steps).max(), np.abs(measured).max()) < _STILL:
+            return
+        nodes = self._nodes
+        terms = _terms(chords[nodes], turns[nodes])
+        terms[..., 0] = (steps[nodes] - steps[nodes - 1]) / _SPACING
+        innovations = measured - steps[nodes] - (terms @ self._means[..., None])[..., 0]
+        cross = self._covariances @ terms.transpose(0, 2, 1)
+        noise = np.tile(np.diag(_TEMPERING * self._noise[[0, 0, 1]]), (len(nodes), 1, 1))
+        noise[-1] = np.eye(3) * (_UNRELATED_SIGMA * nanoseconds / 1e9) ** 2
+        spreads = terms @ cross + noise
+        squares = (innovations * np.linalg.solve(spreads, innovations[..., None])[..., 0]).sum(1)
+        evidence = -(squares + np.linalg.slogdet(spreads)[1]) / 2
+        self._log_weights += np.maximum(evidence - evidence.max(), -_MAX_EVIDENCE)
+        self._log_weights = np.maximum(self._log_weights - self._log_weights.max(), -_MAX_DOUBT)
+
+        spreads *= np.maximum(squares / _OUTLIER, 1)[:, None, None] ** 2
+        gains = np.linalg.solve(spreads, cross.transpose(0, 2, 1)).transpose(0, 2, 1)
+        changes = gains @ innovations[..., None]
+        self._means += changes[..., 0]
+        self._covariances += _FORGETTING * (self._priors - self._covariances)
+        self._covariances -= gains @ cross.transpose(0, 2, 1)
+        best = self._log_weights[:-2].argmax()
+        self._learn_noise(innovations[best] - (terms[best] @ changes[best])[:, 0], steps[_ZERO])
+        self.correction = self._summarized()
+
+    def _learn_noise(self, residuals: np.ndarray, step: np.ndarray) -> None:
+        """It never exceeds what alpha1 to alpha4 state: more than that is a disagreement."""
+        self._stretches += 1
+        squares = np.array([residuals[:2] @ residuals[:2] / 2, residuals[2] ** 2])
+        rate = max(1 / (self._stretches + 1), 0.06)
+        self._noise = self._noise + rate * (np.minimum(squares, 9 * self._noise) - self._noise)
+        stated = odometry_variances(self._settings, math.hypot(*step[:2]), abs(step[2]))
+        self._noise = np.clip(self._noise, _LEAST_NOISE**2, _FIRST_NOISE**2 + stated)
+
+    def _weights(self) -> np.ndarray:
+        weights = np.exp(self._log_weights)
+        return np.asarray(weights / weights.sum())
+
+    def _summarized(self) -> Correction:
+        weights, means = self._weights(), self._means.copy()
+        means[:, 0] += _OFFSETS[self._nodes]
+        best = _NEAR + int(weights[_NEAR:].argmax())
+        values, fault, warning = means[best], "", ""
+        if weights[_NEAR:].sum() < math.exp(_HYSTERESIS) * weights[:_NEAR].sum():
+            values = weights[:_NEAR] @ means[:_NEAR] / weights[:_NEAR].sum()
+        elif best >= len(weights) - 2:
+            fault = _contradiction(means[-2], unrelated=best == len(weights) - 1)
+            warning = "" if fault else "the mount or odometry is well off: run `vp4l calibrate`"
+        if abs(values[0]) > _NOTABLE_OFFSET and not fault:
+            wanted = round((self._settings.stamp_offset + values[0]) / _SPACING) * _SPACING
+            warning = (
+                f"image stamps are {'early' if values[0] > 0 else 'late'} against odometry: "
+                f"set stamp_offset to about {wanted:.2f}, or run `vp4l calibrate`"
+            )
+            fault, warning = (warning, "") if abs(values[0]) > _HARMFUL_OFFSET else ("", warning)
+        if weights[self._harmful].sum() > 0.5 and not fault:
+            fault = "the view disagrees with odometry: are the images' stamps wrong?"
+        # Until it is believed, "the view moves otherwise" is a question of safety, not of spread.
+        weights[-2:] *= weights[-2:].sum() > 0.5
+        apart = means - values
+        spread = np.tensordot(weights, self._covariances, 1) + (weights * apart.T) @ apart
+        return Correction(values, spread / weights.sum(), fault, warning)
+
+
+def odometry_variances(settings: LocalizerSettings, distance: float, turning: float) -> np.ndarray:
+    """Of position along each axis, and of heading."""
+    return np.array(
+        [
+            settings.alpha3 * distance + settings.alpha4 * turning,
+            settings.alpha1 * turning + settings.alpha2 * distance,
+        ]
+    )
+
+
+def _sigmas(settings: LocalizerSettings) -> np.ndarray:
+    shift = math.hypot(settings.mount_sigma, _CENTER_LEVER * settings.lens_sigma)
+    mount = [shift, shift, settings.mount_angle_sigma]
+    return np.array([settings.stamp_sigma, *mount, *_ODOMETRY_SIGMAS])
+
+
+def _terms(chords: np.ndarray, turns: np.ndarray) -> np.ndarray:
+    """(n, 3, 7): how x, y and heading of a step, given as x + iy, change with all but τ."""
+    swing, lengths = np.exp(1j * turns) - 1, np.abs(chords)
+    bent = 0.5j * chords
+    columns = [0 * swing, swing, 1j * swing, -1j * chords, chords, bent * turns, bent * lengths]
+    terms = np.zeros((len(chords), 3, 7))
+    terms[:, 0], terms[:, 1] = np.real(columns).T, np.imag(columns).T
+    terms[:, 2, 5], terms[:, 2, 6] = turns, lengths
+    return terms
+
+
+def _contradiction(values: np.ndarray, unrelated: bool) -> str:
+    """The likely cause, by how the view moves; empty if the difference is small enough to learn."""
+    gain, turn_gain = complex(1 + values[4], -values[3]), 1 + values[5]
+    if turn_gain < -0.3 or (abs(gain) > 0.5 and abs(cmath.phase(gain)) > 0.15):
+        cause = "is the image mirrored, or the camera mounted another way round than TF says?"
+    elif unrelated:
+        cause = "is odometry stuck or slipping, or are its stamps or the images' wrong?"
+    elif abs(abs(gain) - 1) > 0.25 or abs(turn_gain - 1) > 0.4:
+        cause = "is odometry's scale wrong, or the calibration, or the map's unit?"
+    elif math.hypot(*values[1:3]) > 0.15:
+        cause = "is the camera mounted where TF says?"
+    else:
+        return ""
+    return f"the view keeps contradicting odometry: {cause}"

@@ -1,0 +1,110 @@
+"""The hypotheses that compete to be the pose. "None of these" is always one, with log-odds 0."""
+
+from __future__ import annotations
+
+import math
+
+from vp4l_ros.geometry.pose import Pose
+from vp4l_ros.localization.frame import Frame, SeenLight
+from vp4l_ros.localization.hypothesis import Hypothesis
+from vp4l_ros.localization.seeding import MAX_HYPOTHESES, seeds_from_id, seeds_within
+from vp4l_ros.localization.settings import CHANCES
+from vp4l_ros.localization.starts import can_anchor
+
+_NEGLIGIBLE = 14.0  # Nats behind the best.
+_GRACE_NS = 400_000_000  # One bad image ends no hypothesis.
+_LOST = 0.8  # Metres of uncertainty.
+_MOVED = 0.8  # Metres; a luminaire seen further from its place was not merely moved.
+
+
+class Hypotheses:
+    def __init__(self) -> None:
+        self.all: list[Hypothesis] = []  # The likeliest first.
+        self._tried_ids: set[tuple[int, int]] = set()
+
+    @property
+    def winner(self) -> Hypothesis | None:
+        """The one that holds nearly all the probability, once a light has confirmed it."""
+        if not self.all or self.all[0].filter.last_fix_ns is None:
+            return None
+        best, *rivals = (each.log_odds for each in self.all)
+        risk = sum(math.exp(min(each - best, 0)) for each in (0.0, *rivals))
+        return self.all[0] if risk < CHANCES.wrong_pose else None
+
+    @property
+    def candidates(self) -> list[Pose]:
+        return [each.pose for each in self.all if each.filter.matches]
+
+    def predict(self, frame: Frame) -> None:
+        for hypothesis in self.all:
+            hypothesis.predict(frame)
+
+    def correct(self, frame: Frame) -> None:
+        """The robot may be carried at any time, which bounds how far the best can lead."""
+        results = [hypothesis.correct(frame) for hypothesis in self.all]
+        excess = max(self.all[0].log_odds - results[0][0], 0) if self.all else 0.0
+        for hypothesis, (most, change) in zip(self.all, results, strict=True):
+            hypothesis.log_odds = min(hypothesis.log_odds - excess, most) + change
+
+    def propose(self, frame: Frame) -> None:
+        for parent in [each for each in self.all if each.is_vague]:
+            self.admit(seeds_within(parent, frame, self.candidates), frame)
+        unexplained = [light for light in frame.lights if self._needs_seeds(light, frame)]
+        self._tried_ids &= {(light.track, len(frame.lights)) for light in unexplained}
+        for light in unexplained:
+            key = (light.track, len(frame.lights))
+            if key not in self._tried_ids and self._needs_seeds(light, frame):
+                seeds = seeds_from_id(light, frame)
+                self._tried_ids |= {key} if seeds else set()
+                for seed in seeds:
+                    seed.log_odds += self._odds_of_elsewhere(seed)
+                self.admit(seeds, frame)
+
+    def admit(self, seeds: list[Hypothesis], frame: Frame) -> None:
+        for seed in seeds:
+            seed.log_odds += seed.weigh(frame)
+        self.all += seeds
+
+    def prune(self, frame: Frame) -> None:
+        self.all.sort(key=lambda each: -each.log_odds)
+        kept: list[Hypothesis] = []
+        for each in self.all:
+            if _is_alive(each, self.all[0], frame) and not any(map(each.coincides_with, kept)):
+                kept.append(each)
+        self.all = kept[:MAX_HYPOTHESES]
+        # What is dropped for lack of room must not count in favour of the rest.
+        if len(kept) > MAX_HYPOTHESES and (dropped := kept[MAX_HYPOTHESES].log_odds) > 0:
+            for each in self.all:
+                each.log_odds -= dropped
+
+    def _needs_seeds(self, light: SeenLight, frame: Frame) -> bool:
+        usable = light.sighting.is_whole or (frame.planar and can_anchor(light))
+        return (
+            light.just_read
+            and usable
+            and not any(each.filter.explains(light.track) for each in self.all)
+        )
+
+    def _odds_of_elsewhere(self, seed: Hypothesis) -> float:
+        """That the robot is lost, or in another cell of the grid than a hypothesis has it."""
+        odds = [
+            each.log_odds + each.log_aliased
+            for each in self.all
+            if each.filter.matches and each.pose.distance_to(seed.pose) > _MOVED
+        ]
+        return max([0.0, *odds])
+
+
+def _is_alive(hypothesis: Hypothesis, best: Hypothesis, frame: Frame) -> bool:
+    behind = best.log_odds - hypothesis.log_odds > _NEGLIGIBLE
+    if hypothesis.initial:  # It may yet meet a light that fits.
+        hypothesis.log_odds = (
+            max(hypothesis.log_odds, 0) if best is hypothesis else hypothesis.log_odds
+        )
+        return not behind
+    if hypothesis.log_odds > 0 and not behind:
+        hypothesis.refuted_since_ns = None
+    elif hypothesis.refuted_since_ns is None:
+        hypothesis.refuted_since_ns = frame.stamp_ns
+    refuted_ns = frame.stamp_ns - (hypothesis.refuted_since_ns or frame.stamp_ns)
+    return not behind and refuted_ns < _GRACE_NS and hypothesis.filter.belief.position_sigma < _LOST

@@ -1,0 +1,1 @@
+"""From events in any order, on any clock, to images with their mount and odometry."""

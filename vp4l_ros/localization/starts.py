@@ -1,0 +1,110 @@
+"""The poses from which a light would be a given luminaire, for a camera whose tilt is known."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from vp4l_ros.estimation.outlines import Match, best_turns, can_be
+from vp4l_ros.geometry.pose import Pose
+from vp4l_ros.geometry.vectors import following, unit
+from vp4l_ros.localization.frame import Frame, SeenLight
+from vp4l_ros.luminaires.luminaire import Luminaire, Shape
+
+_PARTNERS = 3
+_SPACING_ERROR = (0.06, 0.04)  # Metres, and a share, by which two lights' distance may be off.
+_SLICES = 12  # Of heading, for a lone disc.
+SLICE_SIGMA = 0.4 * math.tau / _SLICES
+_MIN_RISE = 0.05
+
+
+class Start(NamedTuple):
+    base: Pose
+    matches: list[Match]
+
+
+def can_anchor(light: SeenLight) -> bool:
+    """It must fix a place: a centre, or two edges that meet."""
+    seen = light.sighting.seen_edges
+    return bool(light.sighting.spot or (seen[::2].any() and seen[1::2].any()))
+
+
+def starts_for(light: SeenLight, luminaire: Luminaire, base: Pose, frame: Frame) -> Iterator[Start]:
+    """`base` gives the height and the tilt."""
+    sighting, camera = light.sighting, base @ frame.mount
+    if not can_be(sighting, luminaire):
+        return
+    if not luminaire.is_disc:
+        yield from _from_edges(light, luminaire, base, camera)
+        return
+    match, place = (
+        Match(sighting, luminaire),
+        on_ceiling(sighting.direction, camera, luminaire.center[2]),
+    )
+    others = [each for each in frame.lights if each is not light and each.sighting.is_whole]
+    for partner in others[:_PARTNERS]:
+        yield from _from_pair(match, place, partner, base, frame)
+    if not others and frame.motion.twist is not None:  # Driving will show the heading.
+        for index in range(_SLICES):
+            yield Start(
+                _aligned(base, place, luminaire.center, math.tau * index / _SLICES), [match]
+            )
+
+
+def on_ceiling(ray: np.ndarray, camera: Pose, height: float) -> np.ndarray:
+    """Where a ray of the optical frame reaches this height."""
+    ray = camera.rotation @ ray
+    return camera.position + ray * abs(height - camera.position[2]) / max(ray[2], _MIN_RISE)
+
+
+def _from_edges(
+    light: SeenLight, luminaire: Luminaire, base: Pose, camera: Pose
+) -> Iterator[Start]:
+    """A level edge's plane faces the way that the edge does, which gives the heading."""
+    sighting, vertices = light.sighting, luminaire.vertices
+    seen = np.flatnonzero(sighting.seen_edges)
+    spans = np.linalg.norm(np.diff(sighting.edge_rays[seen], axis=1), axis=(1, 2))
+    longest = int(seen[spans.argmax()])
+    facing = complex(*(camera.rotation @ sighting.edge_planes[longest])[:2])
+    corners = np.flatnonzero(np.isfinite(sighting.corner_rays[:, 0]))
+    ray = unit(sighting.corner_rays[corners].sum(0))
+    both_thin = sighting.shape == luminaire.shape == Shape.STRIP
+    for turn in range(0, 4, 2 if both_thin else 1):
+        along = complex(*(following(vertices) - vertices)[(longest + turn) % 4, :2])
+        target = vertices[(corners + turn) % 4].mean(0)
+        pose = _aligned(
+            base, on_ceiling(ray, camera, target[2]), target, cmath.phase(1j * along / facing)
+        )
+        yield Start(pose, [Match(sighting, luminaire, turn)])
+
+
+def _from_pair(
+    first: Match, place: np.ndarray, partner: SeenLight, base: Pose, frame: Frame
+) -> Iterator[Start]:
+    camera, center, sighting = base @ frame.mount, first.luminaire.center, partner.sighting
+    rough = math.dist(on_ceiling(sighting.direction, camera, center[2]), place)
+    nearby = (
+        frame.map.within(center, 1.5 * rough + 0.5) if partner.anonymous else [partner.luminaire]
+    )
+    for other in nearby:
+        if other is None or other.id == first.luminaire.id or not can_be(sighting, other):
+            continue
+        seen = complex(*(on_ceiling(sighting.direction, camera, other.center[2]) - place)[:2])
+        mapped = complex(*(other.center - center)[:2])
+        # Where both are known by ID, the fit may also correct the height.
+        share = _SPACING_ERROR[1] if partner.anonymous else 0.5
+        if abs(abs(seen) - abs(mapped)) < _SPACING_ERROR[0] + share * abs(mapped):
+            pose = _aligned(base, place, center, cmath.phase(mapped / seen))
+            turn = best_turns(pose @ frame.mount, [(sighting, other)])[0][0]
+            yield Start(pose, [first, Match(sighting, other, turn)])
+
+
+def _aligned(base: Pose, point: np.ndarray, target: np.ndarray, turn: float) -> Pose:
+    """The base, turned and shifted along the floor to bring a point to a target."""
+    turned = Pose.from_xy_yaw(0, 0, turn)
+    x, y, _ = target - turned.to_parent(point)
+    return Pose(turned.rotation, np.array([x, y, 0])) @ base

@@ -1,0 +1,127 @@
+"""One filter that follows the camera: it predicts, associates and corrects."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from vp4l_ros.estimation.gates import gate
+from vp4l_ros.estimation.least_squares import Fit
+from vp4l_ros.estimation.outlines import Match
+from vp4l_ros.estimation.view_fit import expected_chi_squares, fit_tolerantly, fit_views
+from vp4l_ros.estimation.views import Views
+from vp4l_ros.localization.association import MAX_MATCHES, Association, associate
+from vp4l_ros.localization.belief import Belief
+from vp4l_ros.localization.frame import Frame
+from vp4l_ros.localization.prediction import predict
+from vp4l_ros.localization.settings import SPREADS
+from vp4l_ros.localization.survey import Survey
+
+_SURPRISE = 1e-5  # The chance that an image which fits as stated is fitted again, tolerantly.
+_LINEAR_RANGE = 4e-3  # A step of so many metres or radians errs by under 0.01 px.
+_RATE, _MARGIN = 0.15, 2.0  # How fast a noise is learnt, and by how much it is overstated.
+_MAX_SLACK, _SMOOTHEST, _ROUGHEST = 0.1, 0.03, 4.0
+_REMEMBERED_NS = 1_000_000_000
+_REVIEW_EVERY, _EARLY_REVIEWS = 4, 3
+
+
+@dataclass(eq=False)
+class Filter:
+    belief: Belief
+    matches: Sequence[Match] = ()  # In the latest frame.
+    survey: Survey = field(default_factory=Survey)
+    slack: float = 0.0  # Metres of misfit that no variable explains, met lately.
+    roughness: float = 1.0  # Of the floor as met lately, against the assumed one.
+    slipped: bool = False  # The latest matches needed more motion than odometry gave.
+    last_fix_ns: int | None = None
+    _seen_ns: dict[int, int] = field(default_factory=dict)  # By luminaire.
+    _fixes: int = 0
+    _unreviewed_path: float = 0.0
+
+    def explains(self, track: int) -> bool:
+        return any(match.sighting.track == track for match in self.matches)
+
+    def predict(self, frame: Frame) -> None:
+        before, self.belief = self.belief.pose, predict(self.belief, frame, self.roughness)
+        self._unreviewed_path += self.belief.pose.distance_to(before)
+
+    def correct(self, frame: Frame) -> None:
+        association = self._associate(frame)
+        self.belief, self.matches = association.belief, association.matches
+        if association.views:
+            fit = self._fit(association.views, frame)
+            prior = self.belief
+            self.belief = replace(prior, variables=fit.variables, covariance=fit.covariance)
+            if self.last_fix_ns and frame.motion.path:
+                self._learn_roughness(prior)
+            self.last_fix_ns = frame.stamp_ns
+            self._review(frame)
+
+    def _associate(self, frame: Frame) -> Association:
+        present = {light.track for light in frame.lights}
+        followed = {match.sighting.track for match in self.matches} & present
+        settled = {m.sighting.track for m in self.matches if m.sighting.is_whole}
+        arguments = (frame, self.survey.sigmas, self.slack, settled)
+        found = associate(self.belief, *arguments)
+        self.slipped = False
+        if followed - {match.sighting.track for match in found.matches}:
+            slipped = associate(self.belief.widened(_slip(frame)), *arguments)
+            if len(slipped.matches) > len(found.matches):
+                self.slipped = not found.matches
+                return slipped
+        return found
+
+    def _fit(self, views: Views, frame: Frame) -> Fit:
+        belief, expected = self.belief, expected_chi_squares(views)
+        start, layout = belief.variables, belief.layout
+        slacks = np.full(len(expected), self.slack)
+        fit = fit_views(views, start, layout, belief.as_prior(), slacks, _LINEAR_RANGE)
+        if fit.cost > gate(int(views.outlines.seen.sum()), _SURPRISE):
+            # The robot slipped or the model is off. Allow for the first, then measure the other.
+            prior = belief.widened(_slip(frame)).as_prior()
+            fit, slacks = fit_tolerantly(views, fit.variables, layout, prior, slacks)
+        if slacks.any():
+            excess = min(_MARGIN * fit.cost / max(expected.sum(), 6), 4)
+            met = float(np.median(slacks)) ** 2 * excess
+            slack = math.sqrt(self.slack**2 + _RATE * (met - self.slack**2))
+            self.slack = min(slack, _MAX_SLACK)
+        return fit
+
+    def _learn_roughness(self, prior: Belief) -> None:
+        """From how far the image corrected the tilt, against how far it was expected to."""
+        tilt = self.belief.pose.change_from(prior.pose)[3:5]
+        expected = np.trace(prior.covariance[3:5, 3:5] - self.belief.covariance[3:5, 3:5])
+        excess = min(_MARGIN * float(tilt @ tilt / max(expected, 1e-14)), 30.0)
+        roughness = self.roughness * math.sqrt(1 + _RATE * (excess - 1))
+        self.roughness = min(max(roughness, _SMOOTHEST), _ROUGHEST)
+
+    def _review(self, frame: Frame) -> None:
+        """Learn the survey's error, and let go of the luminaires that have left the view."""
+        self._seen_ns |= {match.luminaire.id: frame.stamp_ns for match in self.matches}
+        self._fixes += 1
+        luminaires = self.belief.luminaires
+        if self._fixes > _EARLY_REVIEWS and self._fixes % _REVIEW_EVERY:
+            return
+        self.survey, self.belief = self.survey.reviewed(
+            self.belief, self._unreviewed_path, self.slack
+        )
+        self._unreviewed_path = 0.0
+        ages = [frame.stamp_ns - self._seen_ns.get(each.id, 0) for each in luminaires]
+        kept = sorted(
+            n for n in np.argsort(ages)[:MAX_MATCHES].tolist() if ages[n] < _REMEMBERED_NS
+        )
+        self.belief = self.belief.keeping(kept)
+        self._seen_ns = {luminaires[n].id: frame.stamp_ns - ages[n] for n in kept}
+
+
+def _slip(frame: Frame) -> np.ndarray:
+    """Wheels can spin or be dragged, so a slip may be as large as the step itself."""
+    step = frame.motion.step
+    distance, turn = (math.hypot(*step.position), abs(step.yaw)) if step else (0.0, 0.0)
+    position = math.hypot(SPREADS.slip, min(distance, 0.1))
+    tilt = SPREADS.slip_angle / 2
+    heading = math.hypot(SPREADS.slip_angle, min(turn, 0.1))
+    return np.array([position, position, SPREADS.slip / 4, tilt, tilt, heading])
