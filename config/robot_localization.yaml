@@ -4,6 +4,7 @@
     planar: true
     require_mount: true
     tf_broadcast: false
+    amcl_names: always
     # Stop soon after the last luminaire, or the EKF would count the odometry twice.
     max_position_sigma: 0.02
 

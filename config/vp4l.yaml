@@ -51,6 +51,11 @@
     alpha4: 0.0002          # to position, from turning
     max_position_sigma: 0.2  # metres of uncertainty beyond which no pose is published
 
-    # Needed only where no luminaire sends an ID. Within a metre and 40 degrees will do.
+    # Nav2's scripts and lifecycle manager look for amcl_pose and a node named amcl.
+    amcl_names: auto        # always, never, or auto: only with tf_broadcast
+
+    # Where to start looking. With neither, the robot finds itself by IDs or by driving.
+    saved_pose_filepath: "" # such as ~/.ros/vp4l_pose.tum: the pose is kept there over a restart
+    # This wins over the saved pose. Within a metre and 40 degrees will do.
     set_initial_pose: false
     initial_pose: {x: 0.0, y: 0.0, z: 0.0, yaw: 0.0}

@@ -41,6 +41,26 @@ def cut_at_images(records, *counts):
     return [records[start:end] for start, end in pairwise(ends)]
 
 
+def connected(session, kind, name, **harmless):
+    """A function that calls the service. Answers are lost until the server has found the client."""
+    client = session.node.create_client(kind, name)
+    session.wait_until(client.service_is_ready)
+    attempts = []
+
+    def answered():
+        attempts.append(client.call_async(kind.Request(**harmless)))
+        session.wait(0.2)
+        return any(each.done() for each in attempts)
+
+    def call(**fields):
+        future = client.call_async(kind.Request(**fields))
+        session.wait_until(future.done)
+        return future.result()
+
+    session.wait_until(answered)
+    return call
+
+
 class Robot:
     def __init__(self, session, namespace="", composed=False, **parameters):
         self.session, self._prefix = session, f"/{namespace}/" if namespace else "/"

@@ -1,34 +1,16 @@
+import signal
 from pathlib import Path
 
 import pytest
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState, GetState
 from rcl_interfaces.srv import DescribeParameters
+from robot import DIAGNOSTICS, connected
 
 from vp4l_ros import messages
 from vp4l_ros.formats.parameters import PARAMETERS
 
 CONFIG = Path(__file__).parents[2] / "config"
-
-
-def connected(session, kind, name, **harmless):
-    """A function that calls the service. Answers are lost until the server has found the client."""
-    client = session.node.create_client(kind, name)
-    session.wait_until(client.service_is_ready)
-    attempts = []
-
-    def answered():
-        attempts.append(client.call_async(kind.Request(**harmless)))
-        session.wait(0.2)
-        return any(each.done() for each in attempts)
-
-    def call(**fields):
-        future = client.call_async(kind.Request(**fields))
-        session.wait_until(future.done)
-        return future.result()
-
-    session.wait_until(answered)
-    return call
 
 
 def test_a_lifecycle_manager_can_drive_and_query_the_solver(session):
@@ -88,3 +70,21 @@ def test_the_simulator_drives_nodes_that_use_the_shipped_files(session):
     session.wait_until(pairs)
     pose, truth = (messages.pose_of(each.pose) for each in pairs()[0])
     assert pose.distance_to(truth) < 0.03
+
+
+def test_the_simulator_drops_the_frames_that_it_has_no_time_for(session):
+    truths = session.listen("ground_truth", messages.POSE)
+    diagnostics = session.listen("/diagnostics", DIAGNOSTICS)
+    simulator = session.start_node("simulator", frame_rate=120)
+    session.wait_until(lambda: truths)
+    simulator.popen.send_signal(signal.SIGSTOP)
+    session.wait(1)
+    simulator.popen.send_signal(signal.SIGCONT)
+
+    def dropped():
+        values = diagnostics[-1].status[0].values if diagnostics else []
+        return any(each.key == "dropped" and int(each.value) >= 100 for each in values)
+
+    session.wait_until(dropped, seconds=20)
+    now = session.node.get_clock().now().nanoseconds
+    session.wait_until(lambda: messages.stamp_of(truths[-1]) > now, seconds=10)

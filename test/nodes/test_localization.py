@@ -25,7 +25,11 @@ def test_the_nodes_publish_the_poses_of_replay_with_tf(session, simulated, vp4l,
     markers = session.listen("markers", "visualization_msgs/msg/MarkerArray")
     robot = driven(session, records, map=site, planar=True, transform_tolerance=1)
 
-    vp4l("replay", simulated, "--map", site, "--planar", "--trajectory", tmp_path / "replay.tum")
+    robot.await_status("solver", "tracking")
+    status = robot.status("solver")
+    words = ["--trajectory", tmp_path / "replay.tum", "--output-bag", tmp_path / "replay", "--json"]
+    (summary,) = vp4l("replay", simulated, "--map", site, "--planar", *words).lines
+    assert status["message"] == summary["diagnostics"]["message"]
     live, replayed = robot.trajectory(), load_tum(tmp_path / "replay.tum")
     np.testing.assert_array_equal(live.stamps_ns, replayed.stamps_ns)
     np.testing.assert_allclose(live.positions, replayed.positions, atol=1e-6)
@@ -40,6 +44,9 @@ def test_the_nodes_publish_the_poses_of_replay_with_tf(session, simulated, vp4l,
     robot.set_clock(now)
     session.wait_until(lambda: messages.stamp_of(robot.transforms("map")[-1]) == now + 10**9)
     assert {each.child_frame_id for each in robot.transforms("map")} == {"odom"}
+    replayed_tf = decoded([each for each in records_of(tmp_path / "replay") if each[0] == "tf"][-1])
+    ends = (replayed_tf.transforms[0], robot.transforms("map")[-1])
+    assert Pose.distance_to(*(messages.pose_of(each.transform) for each in ends)) < 0.002
     odometry = min(robot.transforms("odom"), key=lambda t: abs(messages.stamp_of(t) - now + 3e9))
     base = messages.pose_of(robot.transforms("map")[-1].transform) @ messages.pose_of(
         odometry.transform

@@ -22,7 +22,7 @@ LAYERS = [
     "estimation",
     "solvers",
 ]
-LAYERS += ["localization", "mapping", "stripe_reader", "pipeline", "formats", "messages", "bags"]
+LAYERS += ["localization", "mapping", "pipeline", "formats", "messages", "bags"]
 LAYERS += ["simulation", "evaluation", "paper", "checks", "nodes", "cli", "__init__", "__main__"]
 ROS = re.compile(r"rclpy|tf2_ros|cv_bridge|\w+_(msgs|interfaces)")
 MANUAL = {path.name: path.read_text() for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}

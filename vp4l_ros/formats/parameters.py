@@ -114,6 +114,12 @@ PARAMETERS: dict[str, dict[str, Parameter]] = {
         ),
         **_setting("transform_tolerance", "Seconds by which map to odom is dated ahead.", 0, 10),
         "tf_rate": Parameter(20.0, "How often map to odom is repeated, in hertz.", (0.1, 200)),
+        "amcl_names": Parameter(
+            "auto",
+            "Offer amcl_pose and amcl's lifecycle services. auto does so with tf_broadcast.",
+            choices=("auto", "always", "never"),
+        ),
+        "saved_pose_filepath": Parameter("", "A file in which the pose outlasts a restart."),
         "set_initial_pose": Parameter(False, "Start from initial_pose."),
         **{
             f"initial_pose.{axis}": Parameter(0.0, f"The base's rough {axis} at start-up.")
@@ -126,11 +132,12 @@ PARAMETERS: dict[str, dict[str, Parameter]] = {
         "frame_rate": Parameter(30.0, "Images a second.", (1, 120)),
     },
 }
-_KNOWN = {name for specs in PARAMETERS.values() for name in specs} | {"use_sim_time", _AMCL_ONLY}
+KNOWN_NAMES = {name for specs in PARAMETERS.values() for name in specs}
+KNOWN_NAMES |= {"use_sim_time", "start_type_description_service"}  # Every ROS node has these.
 
 
 def check_name(name: str, specs: dict[str, Parameter]) -> None:
     """A file for a whole stack holds others' parameters, so only a near miss is an error."""
     close = difflib.get_close_matches(name, specs, n=1, cutoff=0.85)
-    if close and name not in _KNOWN:
+    if close and name not in KNOWN_NAMES and name != _AMCL_ONLY:
         raise InputError(f"unknown parameter {name}; did you mean {close[0]}?")

@@ -13,15 +13,17 @@ import numpy as np
 from vp4l_ros.messages import Fields
 
 Message = TypeVar("Message")
-_TYPE_NAME = re.compile(r"([a-z][a-z0-9_]*)/(?:msg/)?([A-Z]\w*)")
+_TYPE_NAME = re.compile(r"([a-z][a-z0-9_]*)/(?:(msg|srv)/)?([A-Z]\w*)")
 
 
 @cache
 def message_class(name: str) -> Any:
-    """The class of a type such as `sensor_msgs/msg/Image`; None if it is not installed."""
+    """The class of `sensor_msgs/msg/Image`, say, or of a service; None if it is not installed."""
     found = _TYPE_NAME.search(name)
+    if not found:
+        return None
     try:
-        return getattr(importlib.import_module(f"{found[1]}.msg"), found[2]) if found else None
+        return getattr(importlib.import_module(f"{found[1]}.{found[2] or 'msg'}"), found[3])
     except (ImportError, AttributeError):
         return None
 

@@ -16,7 +16,7 @@ from vp4l_ros.detection.debug_image import draw_detection
 from vp4l_ros.detection.detector import Detection, Detector
 from vp4l_ros.errors import InputError
 from vp4l_ros.formats.bit_depth import BitDepth
-from vp4l_ros.formats.calibration import load_camera
+from vp4l_ros.formats.node_settings import given_camera
 from vp4l_ros.luminaires.observations import Identity
 from vp4l_ros.messages.cameras import CameraWatcher, camera_namespace, names_rectified_images
 from vp4l_ros.nodes.bridge import grey_of, image_message
@@ -41,7 +41,8 @@ class DetectorNode(Stage):
         rectified = (
             names_rectified_images(self._image_topic) if choice == "auto" else choice == "rectified"
         )
-        self._cameras = CameraWatcher(rectified, load_camera(path, rectified) if path else None)
+        self._given = given_camera({**self.settings, "calibration": path}, rectified)
+        self._cameras = CameraWatcher(rectified, self._given)
 
     def start(self) -> None:
         self._detector, self._detection, self._depth = Detector(), Detection(), BitDepth()
@@ -80,7 +81,7 @@ class DetectorNode(Stage):
         """camera_info is first, since messages that arrive together are served in this order."""
         wanted: dict[str, tuple[type, Callable[[Any], None]]] = {}
         transport = self.settings["image_transport"]
-        if not self.settings["calibration"]:
+        if self._given is None:
             wanted[self._camera_info_topic()] = CameraInfo, self._cameras.update
         if transport != "compressed":
             wanted[self._image_topic] = Image, self._on_raw

@@ -32,6 +32,7 @@ def run(*node_classes: Callable[[], Stage], signals: Sequence[int] = ()) -> int:
             for make_node in node_classes:
                 nodes.append(make_node())
                 stack.callback(nodes[-1].destroy_node)
+                stack.callback(nodes[-1].while_active.close)
         except (InputError, ParameterException, RuntimeError) as error:
             print(f"error: {error}", file=sys.stderr)
             return 1

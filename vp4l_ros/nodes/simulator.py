@@ -13,6 +13,7 @@ from vp4l_ros.simulation.drive_messages import drive_messages
 _FOREVER = 1e8
 _TICK_SECONDS = 0.005
 _HEAD_START_NS = 200_000_000
+_MAX_DELAY_NS = 50_000_000
 
 
 class SimulatorNode(Stage):
@@ -25,12 +26,19 @@ class SimulatorNode(Stage):
             seconds=_FOREVER, speed=self.settings["speed"], frame_rate=self.settings["frame_rate"]
         )
         odometry = "tf" if message_class(messages.TRANSFORMS) else "topic"
-        self._messages = drive_messages(Drive(settings), odometry, self.now_ns() + _HEAD_START_NS)
+        start_ns = self.now_ns() + _HEAD_START_NS
+        self._messages = drive_messages(Drive(settings), odometry, start_ns, self._is_in_time)
         self._next = next(self._messages)
         self.repeat(_TICK_SECONDS, self._publish_what_is_due)
 
     def status(self) -> Status:
         return Status(OK, "driving")
+
+    def _is_in_time(self, stamp_ns: int) -> bool:
+        """On a busy machine a camera drops frames; it does not fall ever further behind."""
+        in_time = self.now_ns() - stamp_ns < _MAX_DELAY_NS
+        self.health.dropped += not in_time
+        return in_time
 
     def _publish_what_is_due(self) -> None:
         now_ns = self.now_ns()

@@ -2,30 +2,33 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable, Iterable
 from typing import Any
 
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.qos import qos_profile_sensor_data
-from sensor_msgs.msg import PointCloud2
 from visualization_msgs.msg import MarkerArray
 
 from vp4l_ros import messages
 from vp4l_ros.formats.node_settings import localizer_settings
+from vp4l_ros.formats.saved_pose import SavedPose
 from vp4l_ros.localization.engine import Engine
 from vp4l_ros.localization.estimate import Estimate, State
-from vp4l_ros.localization.events import Event, Now, Transform
+from vp4l_ros.localization.events import Event, Identities, InitialPose, Now, Sightings, Transform
 from vp4l_ros.messages import events
-from vp4l_ros.nodes.conversion import message_class
+from vp4l_ros.nodes import amcl_lifecycle
+from vp4l_ros.nodes.conversion import filled, message_class
 from vp4l_ros.nodes.discovery import mount_may_come
+from vp4l_ros.nodes.localizer_requests import LocalizerRequests
 from vp4l_ros.nodes.markers import map_markers, view_markers
-from vp4l_ros.nodes.stage import ERROR, OK, TABLE_DEPTH, WARN, Stage, Status, latched
+from vp4l_ros.nodes.stage import ERROR, OK, WARN, Stage, Status, latched
+from vp4l_ros.nodes.table_topics import listen_to_table
 from vp4l_ros.nodes.tf_adapter import make_store
 
 _TF_DEPTH = 100
 _MARKER_SECONDS, _MAP_MARKER_TICKS = 0.2, 10
+_SAVE_SECONDS = 2.0
 _LEVELS = {"ok": OK, "warning": WARN, "error": ERROR}
 
 
@@ -42,9 +45,20 @@ class SolverNode(Stage):
             self.warn(
                 "tf2_msgs is not installed: poses are published, but TF is neither read nor sent"
             )
+        self._amcl_pose = None
+        choice, has_tf = (self.get_parameter(name).value for name in ("amcl_names", "tf_broadcast"))
+        # A real AMCL may run beside a solver that leaves TF to it.
+        if choice == "always" or (choice == "auto" and has_tf):
+            self._amcl_pose = self.create_publisher(
+                PoseWithCovarianceStamped, "amcl_pose", latched()
+            )
+            if self.get_name() != amcl_lifecycle.NAME:
+                amcl_lifecycle.AmclLifecycle(self)
 
     def configure(self) -> None:
         self._map, self._frame_id = self.load_site()
+        path = self.path_setting("saved_pose_filepath")
+        self._saved = SavedPose(path) if path else None
 
     def start(self) -> None:
         self._engine = Engine(
@@ -55,11 +69,29 @@ class SolverNode(Stage):
             self._tf_message and (lambda: mount_may_come(self)),
         )
         self._localized, self._marker_ticks = False, 0
-        self._feed(PointCloud2, "corners", lambda m: [events.sightings_in(m)], TABLE_DEPTH)
-        self._feed(PointCloud2, "luminaires", lambda m: [events.identities_in(m)], TABLE_DEPTH)
+        self._pose_message: Any = None  # The last one published.
+        listen_to_table(
+            self,
+            "corners",
+            lambda ns, frame, rows: self._add([Sightings(ns, frame.lstrip("/"), rows)]),
+        )
+        listen_to_table(self, "luminaires", lambda ns, _, rows: self._add([Identities(ns, rows)]))
         self._feed(Odometry, "odom", lambda m: [events.odometry_in(m)], qos_profile_sensor_data)
-        # Reliable, since it is sent only once.
-        self.listen(PoseWithCovarianceStamped, "initialpose", self._on_initial_pose, 1)
+        LocalizerRequests(self, self._engine, self._send_amcl_pose)
+        self._connect_tf()
+        self.repeat(_MARKER_SECONDS, self._on_tick, steady=True)
+        if self._saved:
+            if self._saved.pose and not self.settings["set_initial_pose"]:
+                self._add([InitialPose(self._saved.pose, saved=True)])
+                self.get_logger().info("starting from the saved pose")
+            self.repeat(_SAVE_SECONDS, self._save_pose, steady=True)
+            self.while_active.callback(self.guarded, "saving", self._save_pose)
+
+    def status(self) -> Status:
+        diagnosis = self._engine.diagnose(self.now())
+        return Status(_LEVELS[diagnosis.level], diagnosis.message, diagnosis.values)
+
+    def _connect_tf(self) -> None:
         self._tf = None
         if kind := self._tf_message:
             self._feed(kind, "/tf", lambda m: events.transforms_in(m, False), _TF_DEPTH)
@@ -71,34 +103,26 @@ class SolverNode(Stage):
             self.while_active.callback(self.destroy_publisher, self._tf)
             self.repeat(
                 1 / self.settings["tf_rate"],
-                lambda: self._send_transform(self._engine.map_to_odom(self._now())),
+                lambda: self._send_transform(self._engine.map_to_odom(self.now())),
             )
-        self.repeat(_MARKER_SECONDS, self._on_tick, steady=True)
-
-    def status(self) -> Status:
-        diagnosis = self._engine.diagnose(self._now())
-        return Status(_LEVELS[diagnosis.level], diagnosis.message, diagnosis.values)
-
-    def _now(self) -> Now:
-        return Now(self.now_ns(), time.monotonic_ns())
 
     def _feed(
         self, kind: type, topic: str, events_in: Callable[[Any], Iterable[Event]], qos: Any
     ) -> None:
-        def on_message(message: Any) -> None:
-            now = self._now()
-            for event in events_in(message):
-                self._engine.add(event, now)
-            self._publish_what_is_due()
+        self.listen(kind, topic, lambda message: self._add(events_in(message)), qos)
 
-        self.listen(kind, topic, on_message, qos)
+    def _add(self, arrived: Iterable[Event]) -> None:
+        now = self.now()
+        for event in arrived:
+            self._engine.add(event, now)
+        self._publish_what_is_due(now)
 
-    def _on_initial_pose(self, message: PoseWithCovarianceStamped) -> None:
-        self._engine.add(events.initial_pose_in(message, self._frame_id), self._now())
-        self.get_logger().info("starting again from the initial pose")
+    def _save_pose(self) -> None:
+        if self._saved and (last := self._pose_message):
+            self._saved.save(messages.stamp_of(last), messages.pose_of(last.pose.pose))
 
     def _on_tick(self) -> None:
-        self._publish_what_is_due()
+        self._publish_what_is_due(self.now())
         if not self._markers.get_subscription_count():
             self._marker_ticks = 0
             return
@@ -110,16 +134,22 @@ class SolverNode(Stage):
         self._marker_ticks += 1
         self.send(self._markers, {"markers": markers})
 
-    def _publish_what_is_due(self) -> None:
-        for estimate in self._engine.poll(self._now()):
+    def _publish_what_is_due(self, now: Now) -> None:
+        for estimate in self._engine.poll(now):
             if estimate.pose and estimate.covariance is not None:
                 where = (estimate.stamp_ns, self._frame_id, estimate.pose)
                 self.send(self._pose, messages.pose_stamped(*where))
                 fields = messages.pose_with_covariance(*where, estimate.covariance)
-                self.send(self._pose_with_covariance, fields)
+                self._pose_message = filled(PoseWithCovarianceStamped(), fields)
+                self._pose_with_covariance.publish(self._pose_message)
+                self._send_amcl_pose()
             self._send_transform(estimate.transform)
             self.health.count_frame(estimate.stamp_ns, self.now_ns())
             self._log(estimate)
+
+    def _send_amcl_pose(self) -> None:
+        if self._amcl_pose and self._pose_message and self._engine.latest.pose:
+            self._amcl_pose.publish(self._pose_message)
 
     def _send_transform(self, transform: Transform | None) -> None:
         if self._tf and transform:

@@ -19,10 +19,12 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from vp4l_ros.errors import InputError
 from vp4l_ros.formats.maps import load_map
 from vp4l_ros.formats.parameters import PARAMETERS
+from vp4l_ros.localization.events import Now
 from vp4l_ros.luminaires.luminaire_map import LuminaireMap
-from vp4l_ros.messages import Fields, header
+from vp4l_ros.messages import Fields
+from vp4l_ros.messages.events import diagnostics_fields
 from vp4l_ros.nodes.bond import keep_bond
-from vp4l_ros.nodes.conversion import filled
+from vp4l_ros.nodes.conversion import filled, message_class
 from vp4l_ros.nodes.declaration import declare_parameters
 from vp4l_ros.nodes.health import Health
 
@@ -138,6 +140,17 @@ class Stage(LifecycleNode):
         self.while_active.callback(self.destroy_subscription, subscription)
         return subscription
 
+    def serve(self, type_name: str, service: str, callback: Callable[[Any], None]) -> None:
+        """A service with an empty response, if its type is installed."""
+
+        def respond(request: Any, response: Any) -> Any:
+            self.guarded(service, callback, request)
+            return response
+
+        if kind := message_class(type_name):
+            server = self.create_service(kind, service, respond)
+            self.while_active.callback(self.destroy_service, server)
+
     def repeat(self, seconds: float, callback: Callable[[], None], steady: bool = False) -> None:
         timer = self.create_timer(
             seconds,
@@ -151,6 +164,9 @@ class Stage(LifecycleNode):
 
     def now_ns(self) -> int:
         return int(self.get_clock().now().nanoseconds)
+
+    def now(self) -> Now:
+        return Now(self.now_ns(), time.monotonic_ns())
 
     def warn(self, text: str) -> None:
         """Log it, unless it was logged just now."""
@@ -191,14 +207,9 @@ class Stage(LifecycleNode):
             self.warn(self.health.clock_skew)
             status = Status(WARN, f"{status.message}; {self.health.clock_skew}", status.values)
         values = {**status.values, **self.health.values()}
-        report = {
-            "level": status.level,
-            "name": f"{self.get_namespace().rstrip('/')}/{self.get_name()}".lstrip("/"),
-            "hardware_id": "vp4l",
-            "message": status.message,
-            "values": [{"key": key, "value": value} for key, value in values.items()],
-        }
-        self.send(self._diagnostics, {"header": header(self.now_ns(), ""), "status": [report]})
+        name = f"{self.get_namespace().rstrip('/')}/{self.get_name()}".lstrip("/")
+        report = diagnostics_fields(self.now_ns(), name, status.level, status.message, values)
+        self.send(self._diagnostics, report)
 
 
 def _described(error: Exception) -> str:
