@@ -47,7 +47,9 @@ class Blob:
 
     @property
     def is_solid(self) -> bool:
-        return self.aspect > _SLENDER or self.solidity > _SOLID
+        if self.solidity > _SOLID or self.aspect < _SLENDER:
+            return self.solidity > _SOLID
+        return cv2.arcLength(self.points, True) < 1.15 * cv2.arcLength(self.hull, True)
 
     @cached_property
     def harmonics(self) -> tuple[float, float, float]:

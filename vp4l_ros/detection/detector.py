@@ -11,7 +11,7 @@ import cv2
 import numpy as np
 
 from vp4l_ros.detection.blobs import Blob
-from vp4l_ros.detection.grouping import join_twin_tubes
+from vp4l_ros.detection.grouping import is_texture, join_twin_tubes
 from vp4l_ros.detection.levels import find_blobs
 from vp4l_ros.detection.light import Light
 from vp4l_ros.detection.orientation import stripes_run_down
@@ -117,6 +117,8 @@ def _measure_all(
         beside = [each for each in lights if each.blob.region is blob.region]
         if len(lights) == MAX_LIGHTS or index >= _MAX_BLOBS:
             rejected.append((blob, "too many lights"))
+        elif is_texture(blob, blobs):
+            rejected.append((blob, "part of a bright surface"))
         elif beside and blob.peak < _GLARE * beside[0].blob.peak:
             rejected.append((blob, "glare of a brighter light"))
         elif isinstance(light := measure(view, blob, exposure), str):

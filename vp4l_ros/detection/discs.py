@@ -22,7 +22,8 @@ _SIGMA_FLOOR = 0.015  # Pixels.
 _SHARP_WIDTH = 1.5  # Pixels from a quarter to three quarters of a step, through a fair lens.
 _MIN_FOUND = 0.7  # Of the scans round the rim.
 _ROUGHEST = 0.14  # The rim's scatter about its ellipse, as a share of the radius.
-_GLOW_ASPECT, _DISC_ASPECT = 1.5, 3.0  # A glow is round from anywhere; a disc is seen at a slant.
+_GLOW_ASPECT, _DISC_ASPECT = 1.25, 3.0  # A glow is round from anywhere; a disc is seen at a slant.
+_FLARE = 4.0  # Pixels by which a lens may draw a glow out.
 
 
 class _Rim(NamedTuple):
@@ -56,7 +57,7 @@ def measure_disc(view: View, blob: Blob, base: float) -> Light | str:
     if rim.scatter > _ROUGHEST * radius:
         return "no regular shape"
     aspect = (radius + math.hypot(p, q)) / max(radius - math.hypot(p, q), 0.1)
-    if aspect > (_GLOW_ASPECT if is_glow else _DISC_ASPECT):
+    if aspect > (_GLOW_ASPECT + _FLARE / radius if is_glow else _DISC_ASPECT):
         return "no regular shape"
 
     polygon = _CIRCLE @ [[radius + p, q], [q, radius - p], [x, y]]

@@ -16,7 +16,8 @@ import numpy as np
 from vp4l_ros.detection.blobs import Blob
 
 _MAIN_SHARE = 0.06  # Of the largest piece's area.
-_AS_SHARP = 0.65  # Beside the outline round them all.
+_AS_SHARP, _AS_BRIGHT = 0.65, 0.9  # Beside the outline round them all, or beside a twin.
+_MANY = 8
 _TUBE_ASPECT = 5.0
 _PARALLEL = math.radians(8)
 _TWIN_WIDTHS, _TWIN_LENGTHS = 5.0, 0.17  # How far apart the centre lines of twin tubes may be.
@@ -55,6 +56,14 @@ def _could_be_a_light(piece: Blob, whole: Blob) -> bool:
     )
 
 
+def is_texture(blob: Blob, blobs: list[Blob]) -> bool:
+    """Whether it is one of many specks as bright as itself, as on a skylight or a lit wall."""
+    if blob.area > _MAIN_SHARE * blob.region.area:
+        return False
+    least = (1 + _AS_BRIGHT) / 2 * blob.peak
+    return sum(each.region is blob.region and each.peak > least for each in blobs) > _MANY
+
+
 def join_twin_tubes(blobs: list[Blob]) -> list[Blob]:
     tubes = [each for each in blobs if each.aspect > _TUBE_ASPECT]
     for one, other in combinations(tubes, 2):
@@ -72,11 +81,13 @@ def _as_twins(one: Blob, other: Blob) -> Blob | None:
     if not (
         apart < min(_TWIN_WIDTHS * width, _TWIN_LENGTHS * longer)
         and abs(offset.real) + (longer - shorter) / 2 < slack
+        and min(one.peak, other.peak) > _AS_BRIGHT * max(one.peak, other.peak)
+        and min(one.step, other.step) > _AS_SHARP / 2 * max(one.step, other.step)
         and one.is_parallel_to(other, _PARALLEL)
         and max(one.width, other.width) < 3 * min(one.width, other.width)
     ):
         return None
-    width = apart + (one.width + other.width) / 2
+    width = apart + min(one.width, other.width)
     return replace(
         one,
         points=np.concatenate([one.points, other.points]),
@@ -86,5 +97,6 @@ def _as_twins(one: Blob, other: Blob) -> Blob | None:
         center=(one.center + other.center) / 2,
         length=longer,
         width=width,
+        step=min(one.step, other.step),
         tubes=one.tubes + other.tubes,
     )

@@ -15,14 +15,16 @@ import numpy as np
 from vp4l_ros import kernels
 from vp4l_ros.detection.blobs import Blob
 from vp4l_ros.detection.grouping import are_separate, main_pieces
-from vp4l_ros.detection.regions import BRIDGED_COLUMNS, Exposure, Region, box
+from vp4l_ros.detection.regions import BRIDGED_COLUMNS, CLIPPED, Exposure, Region, box
 
 _SHARES = (0.93, 0.78, 0.6, 0.42, 0.26)  # Of the way from the surroundings up to the peak.
 _DIM_SHARES = (0.14, 0.07, 0.035)  # Under a short exposure, down to the least that a light has.
+_BELOW_PEAK = 3.5  # Grey levels.
 _MIN_POINTS, _MAX_OUTLINES = 8, 48
 _PIXELS_ACROSS = 20  # A thick region is shrunk, to no fewer than these across half of it.
 _CLEAN_STEP = 0.55  # Of the whole height, within three pixels.
 _AS_SHARP = 0.7  # A wider outline wins if it is at least this sharp, beside the sharpest so far.
+_SOFT = 0.1  # A step, as a share of the level.
 _MOSTLY_LIT = 0.45  # A wider outline must be sharper, the further its bright share is below this.
 
 
@@ -41,7 +43,7 @@ class _Patch:
         self.scale = scale = min(
             1 << int(math.log2(max(region.thickness / _PIXELS_ACROSS, 1))), cell
         )
-        margin = 4 * scale + 4 + int(min(0.7 * region.thickness, 10 * cell))
+        margin = 4 * scale + 4 + int(min(region.thickness, 14 * cell))
         height, width = image.shape
         left, top, right, bottom = region.box
         self.left, self.top = max(left - margin, 0), max(top - margin, 0)
@@ -105,6 +107,8 @@ def find_blobs(image: np.ndarray, region: Region, exposure: Exposure, cell: int)
     levels = [base + share * (peak - base) for share in _SHARES[bool(region.stripes) :]]
     if clean := _clean_blob(patch, levels, peak - base, cell):
         return [clean]
+    if peak >= CLIPPED and not region.stripes:  # Bloom may come within a few levels of it.
+        levels.insert(0, peak - _BELOW_PEAK)
     further = (base + share * (peak - base) for share in _DIM_SHARES)
     levels += [level for level in further if exposure.is_dark and level > 0.8 * exposure.threshold]
     chosen: list[_Choice] = []
@@ -127,7 +131,7 @@ def _clean_blob(patch: _Patch, levels: list[float], height: float, cell: int) ->
         return None
     if blob.step < _CLEAN_STEP * height or len(high := patch.contours(levels[1])) != 1:
         return None
-    blob.peak = max(blob.peak, levels[0])
+    blob.peak = max(blob.peak, patch.region.peak - _BELOW_PEAK)
     return blob if len(high[0]) > 0.8 * len(low[0]) and patch.is_in_region(blob) else None
 
 
@@ -144,15 +148,10 @@ def _lower(
         if len(inner) < least:
             continue
         blob = patch.blob(contour, level)
-        best = sum(each.best_step * each.blob.area for each in inner) / (
-            sum(each.blob.area for each in inner) + 1e-9
-        )
         pieces = [each.blob for each in inner]
-        if (
-            blob.step >= best * _handicap(blob, pieces, as_sharp)
-            if inner
-            else patch.is_in_region(blob)
-        ):
+        main = main_pieces(pieces)
+        best = max((each.best_step for each in inner if each.blob in main), default=0)
+        if blob.step >= best * _handicap(blob, pieces, as_sharp) if inner else patch.is_in_region(blob):
             blob.peak = max(each.peak for each in [blob, *pieces])
             chosen = [each for each in chosen if each not in inner]
             chosen.append(_Choice(blob, tuple(contour[0, 0].tolist()), max(best, blob.step)))
@@ -168,4 +167,5 @@ def _handicap(blob: Blob, pieces: list[Blob], as_sharp: float) -> float:
             return math.inf
         return dimness * (0.7 * as_sharp if blob.is_solid else 1.3)
     is_wider = blob.area - lit > len(blob.points) * blob.scale**2
+    is_wider &= blob.step > _SOFT * blob.level  # Bloom alone never ends.
     return dimness * (as_sharp if is_wider and blob.is_solid else 1)

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from vp4l_ros import kernels
 from vp4l_ros.detection.blobs import Blob
 from vp4l_ros.detection.profiles import Face
 from vp4l_ros.detection.view import View
@@ -38,7 +40,7 @@ class Edges:
         self._planes = unit(cross(rays[:, 0, 0], rays[:, 0, 1]))
         self._pixel_angles = dot(rays[:, 1], self._planes[:, None])
         self._corner_rays = unit(cross(preceding(self._planes), self._planes))
-        self.polygon = view.project(_OUTLINE @ self._corner_rays)
+        self.polygon = view.project(_OUTLINE @ self._corner_rays).astype(np.float32, order="C")
         self._seen = np.isfinite(points[:, 0, 0, 0])
 
     @property
@@ -46,6 +48,11 @@ class Edges:
         """The lens model holds at every edge, and those that meet enclose the light."""
         inward = dot(self._corner_rays, following(self._planes))
         return bool(self._pixel_angles[self._seen].min() > 0 and not (inward <= 0).any())
+
+    def middle(self, otherwise: complex) -> complex:
+        """The centroid of the outline, if all four edges are seen."""
+        _, x, y, _, _, _ = kernels.polygon_moments(self.polygon)
+        return complex(x, y) if math.isfinite(x + y) else otherwise
 
     def sighting(
         self,

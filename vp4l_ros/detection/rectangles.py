@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+import cv2
 import numpy as np
 
 from vp4l_ros import kernels
@@ -55,16 +56,11 @@ def measure_rectangle(view: View, blob: Blob, base: float) -> Light | str:
         fits = np.roll(fits, int(lengths.argmax()) % 2, axis=0)
     edges = Edges(view, fits[:, _POINTS].reshape(4, 2, 2, 2))
     whole = not math.isnan(fits[:, 0].sum())
-    polygon, center = blob.hull, blob.center
-    if whole:
-        polygon = edges.polygon.astype(np.float32)
-        area, x, y, _, _, _ = kernels.polygon_moments(polygon)
-        center = center if blob.is_cut else complex(x, y)
-        # A corner may lie outside the image, but not far: that would be a sliver of something else.
-        if not area < 3 * blob.area:
-            return "the edges do not close"
-    if not edges.are_sound:
+    polygon = edges.polygon if whole else blob.hull
+    # A corner may lie outside the image, but not far: that would be a sliver of something else.
+    if not (edges.are_sound and cv2.contourArea(polygon) < 3 * blob.area):
         return "the edges do not close"
+    center = blob.center if blob.is_cut else edges.middle(blob.center)
     face = sample_face(view.image, polygon, base, exact=whole)
     marker = find_marker(view.image, face, blob.area) if face and whole else None
     sigmas, growth = light_sigmas([FittedEdge(*each) for each in fits[:, _NUMBERS].tolist()], face)

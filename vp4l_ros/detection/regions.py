@@ -18,7 +18,9 @@ from vp4l_ros.detection.profiles import Bands, Face, sample_face
 
 BRIDGED_ROWS, BRIDGED_COLUMNS = 9, 5  # In cells: dark stripes, and the bars of a louvre.
 MAX_REGIONS = 96
+CLIPPED = 250  # A grey level; compression and noise take a few from 255.
 _NEAR_TOP = 0.8  # Of the way from the ceiling's level to the highest.
+_FEW_CELLS = 0.03  # Of the image.
 _ABOVE_CEILING = 3.0  # Times its level, which under a gamma of 2.2 is eleven times its light.
 _LEAST_CONTRAST = 12  # Grey levels, besides four times the noise.
 _LEAST_LEVEL = 2  # Besides twice the noise, over a black ceiling.
@@ -37,13 +39,13 @@ class Exposure:
     threshold: float  # What is darker is no light.
 
     @property
+    def is_clipped(self) -> bool:
+        return self.top >= CLIPPED
+
+    @property
     def is_dark(self) -> bool:
         """As under a short exposure, where a light has room to be dim."""
         return self.threshold < self.top / 3
-
-    @property
-    def near_top(self) -> float:
-        return self.ceiling + _NEAR_TOP * (self.top - self.ceiling)
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,13 +159,16 @@ def _measure_exposure(image: np.ndarray, cells: np.ndarray) -> Exposure:
         ceiling = int(below.searchsorted(below[-1] / 2))
     changes = np.sort(cv2.absdiff(cells[::16, :-1:16], cells[::16, 1::16]), None, kind="stable")
     noise = 4 * int(changes[len(changes) // 2])
-    near_top = max(Exposure(ceiling, top, 0).near_top, ceiling + _LEAST_CONTRAST + noise)
+    # Dimmer things are looked at too, as long as they are few.
+    near_top = ceiling + _NEAR_TOP * (top - ceiling)
+    few = below.searchsorted(below[int(near_top)] - _FEW_CELLS * below[-1])
+    lowest = max(min(near_top, max(float(few), (ceiling + top) / 2)), ceiling + _LEAST_CONTRAST + noise)
     # The brightest pixel of a cell overstates a black ceiling, by its noise.
     stride = max(image.shape) // 20
     sample = np.sort(image[::stride, ::stride], None, kind="stable")
     level = min(ceiling, int(sample[len(sample) * 3 // 5]))
     above = ceiling + (_ABOVE_CEILING - 1) * level + _LEAST_LEVEL + noise / 2
-    return Exposure(ceiling, top, min(near_top, above))
+    return Exposure(ceiling, top, min(lowest, above))
 
 
 def _region(image: np.ndarray, island: _Island, cell: int, exposure: Exposure) -> Region:
@@ -172,6 +177,8 @@ def _region(image: np.ndarray, island: _Island, cell: int, exposure: Exposure) -
     outline = island.contour[:, 0].astype(np.float32) * cell + (cell - 1) / 2
     face = sample_face(image, outline, exposure.ceiling)
     striped = face and face.bands.are_stripes and face.bands.widest <= (BRIDGED_ROWS + 2) * cell
-    stripes = face.bands if face and striped else None
+    # Small lights in a column make a few bands too. Stripes under a long exposure are many.
+    least = 2 if exposure.is_dark else 4
+    stripes = face.bands if face and striped and face.bands.number >= least else None
     thickness = 2 * cell * island.area / island.perimeter
     return Region(outline, bounds, island.area * cell**2, thickness, island.peak, face, stripes)

@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import cmath
+import math
+
+import cv2
 import numpy as np
 
 from vp4l_ros.detection.blobs import Blob
@@ -15,14 +19,19 @@ from vp4l_ros.detection.view import View
 _MIN_DIAMETER, _MIN_STRIP_LENGTH = 5.5, 16.0  # Pixels.
 _MIN_RECTANGLE_WIDTH = 7.0  # Pixels: a thinner light has no room for the scans of four edges.
 _STRIP_ASPECT = 6.5
-_ROUND = 0.3  # Squareness: blur and bloom leave a small square more, and a ragged disc has less.
-_DIMMEST = 0.25  # Of the brightest light's level, for one that has no stripes to vouch for it.
-_LEAST_STEP = 10.0  # Grey levels.
+_ROUND = 0.5  # Squareness: halfway from an ellipse to a parallelogram.
+_DIMMEST = 0.3  # Of the brightest light's level, for one that has no stripes to vouch for it.
+_BRIGHTEST = 0.9  # Of the way from the ceiling's level to the top.
+_SOFT, _DISTINCT = 0.3, 0.55  # Steps, as shares of a light's height above the ceiling.
+_HAIRLINE = 2.5  # Pixels: a glint along a pipe is no wider.
+_ALONG, _ACROSS = np.linspace(-0.35, 0.35, 9), np.linspace(-0.35, 0.35, 5)
+_BESIDE = np.array([4, 7, 10])  # Pixels.
+_LEAST_STEP = 6.0  # Grey levels.
 
 
 def measure(view: View, blob: Blob, exposure: Exposure) -> Light | str:
     """The light, or the reason why it is none."""
-    if reason := _why_no_light(blob, exposure):
+    if reason := _why_no_light(view.image, blob, exposure):
         return reason
     base = exposure.ceiling
     is_thin = blob.width < _MIN_RECTANGLE_WIDTH and blob.aspect > 2
@@ -38,6 +47,8 @@ def measure(view: View, blob: Blob, exposure: Exposure) -> Light | str:
             return "round, and cut by the border"
     elif _may_be_round(blob) and isinstance(light := measure_disc(view, blob, base), Light):
         return light
+    if blob.step < 0.8 * _SOFT * (blob.peak - base) and not exposure.is_dark:
+        return measure_strip(view, blob, base) if blob.width < 30 < blob.length / 4 else "no sharp edge"
     light = measure_rectangle(view, blob, base)
     if isinstance(light, str) and blob.aspect > 2.5 and blob.is_solid:
         return measure_strip(view, blob, base)
@@ -48,16 +59,45 @@ def _may_be_round(blob: Blob) -> bool:
     if not blob.region.stripes:
         return blob.harmonics[1] < _ROUND
     # Stripes cut the top and the bottom off a disc, and leave a glow with any outline.
-    return blob.harmonics[1] < 2 * _ROUND or blob.step < 0.8 * blob.level
+    return blob.harmonics[1] < 1.2 * _ROUND or blob.step < 0.8 * blob.level
 
 
-def _why_no_light(blob: Blob, exposure: Exposure) -> str:
-    stripes = blob.region.stripes
-    if stripes and stripes.number > 2:
+def _why_no_light(image: np.ndarray, blob: Blob, exposure: Exposure) -> str:
+    """Vents, ducts and white walls are bright too, but either dimmer or less distinct."""
+    stripes, height = blob.region.stripes, blob.peak - exposure.ceiling
+    if stripes and stripes.number > 2 and stripes.narrowest * 2 + 3 >= stripes.widest:
         return ""
-    if blob.peak < min(exposure.near_top, _DIMMEST * exposure.top):
+    if blob.peak < _DIMMEST * exposure.top:
         return "too dim"
-    return "no sharp edge" if blob.step < _LEAST_STEP else ""
+    soft = _SOFT / 2 if blob.aspect > _STRIP_ASPECT and blob.width < 30 else _SOFT
+    if blob.step < _LEAST_STEP or (blob.is_cut and blob.step < soft * height):
+        return "no sharp edge"
+    if not (blob.is_solid or blob.tubes > 1 or blob.step > _DISTINCT * height):
+        return "no regular shape"
+    is_brightest = height > _BRIGHTEST * (exposure.top - exposure.ceiling)
+    if is_brightest and blob.width > _HAIRLINE:
+        return ""
+    if not (is_brightest or exposure.is_dark) and blob.width < 2 * _HAIRLINE and exposure.is_clipped:
+        return "too dim"
+    steps = blob.steps[blob.steps > 0]
+    is_distinct = np.count_nonzero(steps > _DISTINCT * height) > 0.8 * len(steps)
+    if is_distinct and blob.is_solid and (exposure.is_dark or _stands_alone(image, blob, height)):
+        return ""
+    return "too dim"
+
+
+def _stands_alone(image: np.ndarray, blob: Blob, height: float) -> bool:
+    """Whether it is lit all over, unlike a vent, and has none of its like beside it, unlike a beam."""
+    center, (length, width), degrees = cv2.minAreaRect(blob.hull)
+    along = cmath.rect(1, math.radians(degrees)) * (1j if width > length else 1)
+    width, length = sorted([width, length])
+    beside = width / 2 + _BESIDE * blob.scale
+    across = np.concatenate([max(width - 4, 0) * _ACROSS, beside, -beside])[:, None]
+    places = complex(*center) + along * (length * _ALONG + 1j * across)
+    rows, columns = (np.rint(each).astype(int) for each in (places.imag, places.real))
+    drops = (blob.peak - image.take(rows * image.shape[1] + columns, mode="clip")) / height
+    inside, outside = drops[: len(_ACROSS)], drops[len(_ACROSS) :]
+    return bool((inside > 0.4).mean() < 0.12 and (outside < _DISTINCT).mean() < 0.08)
 
 
 def _is_arc(blob: Blob) -> bool:

@@ -41,7 +41,7 @@ def measure_strip(view: View, blob: Blob, base: float) -> Light | str:
     if curve is None:
         return "beyond the lens model"
     stripes, table = blob.region.stripes, np.zeros((2, len(_Side._fields)))
-    reach = 2.5 + blob.scale + 0.1 * blob.width
+    reach = 2.5 + blob.scale + 0.1 * blob.width / blob.tubes**2
     kernels.fit_strip_sides(view.image, curve, blob.width / 2, reach, bool(stripes), table)
     sides = [_Side(*each) for each in table.tolist()]
     width = sides[0].distance + sides[1].distance
@@ -86,7 +86,7 @@ def measure_strip(view: View, blob: Blob, base: float) -> Light | str:
     face = sample_face(view.image, np.array(ring)[:, None].view(float), base)
     is_strip = blob.length >= STRIP_ASPECT * (width - 2 * excess) or blob.is_cut
     sighting = edges.sighting(sigmas, growth, Shape.STRIP if is_strip else Shape.RECTANGLE)
-    return Light(blob, face, sighting, blob.center)
+    return Light(blob, face, sighting, blob.center if blob.is_cut else edges.middle(blob.center))
 
 
 def _centre_line(view: View, blob: Blob) -> np.ndarray | None:

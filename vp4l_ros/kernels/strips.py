@@ -60,7 +60,7 @@ def fit_strip_sides(
             sides[side, 3], sides[side, 4] = min(count, 3 / spread[1, 1]), used / scans
             sides[side, 5], sides[side, 6] = height / used, width / height
             sides[side, 7] = level / used
-            wanted = min(1.3 + 1.4 * width / height, 3 + half_width)
+            wanted = min(1.3 + 1.4 * width / height, 1.5 * reach)
             if abs(line[0] - before) + abs(line[1]) < 0.4 and abs(wanted - span) < 0.2 * span:
                 break
             span = wanted

@@ -15,7 +15,7 @@ import numpy as np
 from vp4l_ros.geometry.camera import Camera
 from vp4l_ros.geometry.pose import Pose
 from vp4l_ros.luminaires.luminaire import Shape
-from vp4l_ros.simulation.scene import Fixture, Sensor
+from vp4l_ros.simulation.scene import Fixture, PhotoCeiling, Sensor
 
 Path = Callable[[float], Pose]  # The camera's pose at a time in seconds.
 Region = tuple[slice, slice]
@@ -24,6 +24,7 @@ _HALO_PIXELS = 12.0
 # Sampling through a square pixel would shift a small or thin face by up to half a pixel. A tent two
 # pixels wide does not, and the variance that it adds, in square pixels, is taken from the lens's.
 _TENT_VARIANCE = 1 / 12
+_PHOTO_VARIANCE = 0.4  # Square pixels of blur that a photograph has from its own lens.
 _OUTLINE_STEPS = np.linspace(0, 1, 9)[:, None, None]
 
 
@@ -35,15 +36,24 @@ class Renderer:
         self._rays = np.nan_to_num(camera.rays(pixels)).astype(np.float32)
         self._row_times = (np.arange(camera.height) - (camera.height - 1) / 2) * sensor.row_time
 
-    def render(self, fixtures: Sequence[Fixture], path: Path, time: float = 0.0) -> np.ndarray:
+    def render(
+        self,
+        fixtures: Sequence[Fixture],
+        path: Path,
+        time: float = 0.0,
+        ceiling: PhotoCeiling | None = None,
+    ) -> np.ndarray:
         """The 8-bit image whose middle row is in the middle of its exposure at `time`."""
         sensor = self.sensor
         light = np.full(self._rays.shape[:2], sensor.ambient, dtype=np.float32)
-        pose, step = path(time), max(self._row_times[-1], sensor.exposure / 2, 1e-4)
+        pose, step = path(time), max(abs(self._row_times[-1]), sensor.exposure / 2, 1e-4)
         twist = path(time + step).change_from(path(time - step)) / (2 * step)
         smear = np.abs(twist).sum() * sensor.exposure * self.camera.matrix[0, 0]
         moments = min(1 + int(smear), 16)
         offsets = ((np.arange(moments) + 0.5) / moments - 0.5) * sensor.exposure
+        if ceiling:
+            views = [self._photographed(ceiling, pose, twist, offset) for offset in offsets]
+            light = self._through_lens(sum(views[1:], views[0]) / moments, _PHOTO_VARIANCE)
         for fixture in fixtures:
             region = self._region(fixture, pose, twist)
             if region is None:
@@ -75,7 +85,7 @@ class Renderer:
         pixels = pixels[np.isfinite(pixels[:, 0])]
         if not len(pixels):
             return None
-        sweep = np.abs(twist).sum() * (self._row_times[-1] + self.sensor.exposure)
+        sweep = np.abs(twist).sum() * (abs(self._row_times[-1]) + self.sensor.exposure)
         margin = 4 + 4 * self.sensor.blur + 1.5 * sweep * self.camera.matrix[0, 0]
         margin += 3 * _HALO_PIXELS * bool(self.sensor.glare)
         if len(pixels) < outline.size // 3:
@@ -89,15 +99,30 @@ class Renderer:
         self, fixture: Fixture, pose: Pose, twist: np.ndarray, region: Region, offset: float
     ) -> np.ndarray:
         """How much of each pixel the lit face fills."""
-        luminaire = fixture.luminaire
+        x, y, is_ahead = self._meet(fixture.luminaire.pose, pose, twist, region, offset)
+        return _appearance(fixture, x, y) * is_ahead
+
+    def _photographed(
+        self, ceiling: PhotoCeiling, pose: Pose, twist: np.ndarray, offset: float
+    ) -> np.ndarray:
+        """The light that gives each pixel the photograph's own grey level."""
+        x, y, is_ahead = self._meet(ceiling.pose, pose, twist, np.s_[:, :], offset)
+        u, v = (np.where(is_ahead, each / ceiling.pixel_size, -9).clip(-9, 32000) for each in (x, y))
+        grey = cv2.remap(ceiling.image, u, v, cv2.INTER_CUBIC, borderValue=ceiling.beyond)
+        return ((np.arange(256, dtype=np.float32) / 255) ** self.sensor.gamma).take(grey)
+
+    def _meet(
+        self, plane: Pose, pose: Pose, twist: np.ndarray, region: Region, offset: float
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Where each pixel's ray meets the plane, as its x and y, and whether it does."""
         times = self._row_times[region[0]] + offset
         turned = np.cross(twist[3:], pose.rotation.T).T
-        rotations = luminaire.pose.rotation.T @ (pose.rotation + times[:, None, None] * turned)
-        origins = luminaire.pose.to_child(pose.position + times[:, None] * twist[:3]).astype("f4")
+        rotations = plane.rotation.T @ (pose.rotation + times[:, None, None] * turned)
+        origins = plane.to_child(pose.position + times[:, None] * twist[:3]).astype("f4")
         rays = self._rays[region] @ rotations.transpose(0, 2, 1).astype(np.float32)
         ranges = -origins[:, 2:] / np.maximum(rays[..., 2], 1e-3)
         x, y = (origins[:, axis, None] + ranges * rays[..., axis] for axis in (0, 1))
-        return _appearance(fixture, x, y) * ((rays[..., 2] > 1e-3) & (ranges > 0))
+        return x, y, (rays[..., 2] > 1e-3) & (ranges > 0)
 
     def _through_lens(self, face: np.ndarray, sampled_variance: float) -> np.ndarray:
         sensor = self.sensor
@@ -114,7 +139,7 @@ class Renderer:
         levels, rate = fixture.waveform.levels, fixture.waveform.chip_rate_hz
         half = self.sensor.exposure * rate / 2
         chips = (times + fixture.phase) * rate
-        borders = np.arange(math.floor(chips[0] - half), math.ceil(chips[-1] + half) + 1)
+        borders = np.arange(math.floor(chips.min() - half), math.ceil(chips.max() + half) + 1)
         integral = np.concatenate([[0], np.cumsum(levels[borders[:-1] % len(levels)])])
         ends = np.interp([chips - half, chips + half], borders, integral)
         return ((ends[1] - ends[0]) / (2 * half)).astype(np.float32)

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from vp4l_ros.geometry.pose import Pose
 from vp4l_ros.luminaires.luminaire import Luminaire
 from vp4l_ros.vlc.transmitter import Waveform
 
@@ -23,6 +26,16 @@ class Fixture:
     louvre_pitch: float = 0.0
     marker_size: float = 0.06
     opaque: bool = False  # An obstacle: it hides the fixtures listed before it.
+
+
+@dataclass(frozen=True, eq=False)
+class PhotoCeiling:
+    """A flat ceiling that looks like a photograph, in place of an even `Sensor.ambient`."""
+
+    image: np.ndarray  # 8-bit grey.
+    pose: Pose  # Of its first pixel; its rows run along x, and it is seen along z.
+    pixel_size: float  # Metres.
+    beyond: int  # The grey level round it.
 
 
 @dataclass(frozen=True)
