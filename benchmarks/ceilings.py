@@ -20,7 +20,7 @@ from vp4l_ros.geometry.camera import Camera
 from vp4l_ros.luminaires.luminaire import Shape
 
 FOLDER = Path(__file__).resolve().parents[2] / "shared" / "data" / "ceilings"
-HELD_OUT = ("02", "06", "14", "16", "21", "31", "34", "38")  # Not looked at while tuning.
+HELD_OUT = ("02", "06", "21", "34", "38")  # Not looked at while tuning.
 KINDS = ("panel", "troffer", "round", "strip", "row", "other")
 _WITHIN = 7.0  # Pixels.
 

@@ -12,6 +12,7 @@ import numpy as np
 from vp4l_ros import kernels
 from vp4l_ros.detection.regions import Region
 
+_FAINT = 0.015  # Of the level: noise makes such a step anywhere.
 _SOLID = 0.86  # Of its convex hull. An obstacle over a corner leaves more.
 _SLENDER = 10.0  # Length over width, from which a lens may bend a light out of its hull.
 
@@ -55,6 +56,13 @@ class Blob:
     def harmonics(self) -> tuple[float, float, float]:
         """How triangular and how square it is, 0 to 1 at any slant, and a corner's heading."""
         return kernels.polygon_harmonics(self.hull)
+
+    @cached_property
+    def merit(self) -> float:
+        """Its step, less what shows that it has run into something else: dents, or a lean."""
+        dents = 0.0 if self.aspect > _SLENDER and self.is_solid else max(0.98 - self.solidity, 0)
+        lean = 0.0 if self.is_cut else max(self.harmonics[0] - 0.2, 0)
+        return max(self.step - _FAINT * self.level, 0.01) * math.exp(-5 * dents - 1.5 * lean)
 
     def holds(self, point: complex) -> bool:
         return cv2.pointPolygonTest(self.hull, (point.real, point.imag), False) >= 0

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import cmath
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import cv2
@@ -20,10 +21,15 @@ _TURN = np.linspace(0, 2 * np.pi, 16, endpoint=False)
 _CIRCLE = np.column_stack([np.cos(_TURN), np.sin(_TURN), np.ones(len(_TURN))])
 _SIGMA_FLOOR = 0.015  # Pixels.
 _SHARP_WIDTH = 1.5  # Pixels from a quarter to three quarters of a step, through a fair lens.
-_MIN_FOUND = 0.7  # Of the scans round the rim.
+_MIN_FOUND = 0.6  # Of the scans round the rim.
 _ROUGHEST = 0.14  # The rim's scatter about its ellipse, as a share of the radius.
 _GLOW_ASPECT, _DISC_ASPECT = 1.25, 3.0  # A glow is round from anywhere; a disc is seen at a slant.
 _FLARE = 4.0  # Pixels by which a lens may draw a glow out.
+_LEAST_JOINED, _LARGEST_JOINED = (
+    5,
+    120,
+)  # Pixels: a radius, and the extent of all that it has joined.
+_LEAST_ARC = 0.58  # Of its rim. The round end of a tube shows half.
 
 
 class _Rim(NamedTuple):
@@ -108,3 +114,37 @@ def _spot(
     row = float(polygon[0, 1] + polygon[len(polygon) // 2, 1]) / 2 - (len(view.image) - 1) / 2
     scale = widest / radius
     return Spot(np.array([x, y, z]), sigma * scale, row, pixel_angle, widest, radius_sigma * scale)
+
+
+def round_part(blob: Blob) -> Blob | None:
+    """A disc that has run into a lit wall or a cove: the circle that its outline mostly follows."""
+    left, top, width, height = cv2.boundingRect(blob.points)
+    if max(width, height) > _LARGEST_JOINED * blob.scale:
+        return None
+    mask = np.zeros((height + 2, width + 2), np.uint8)
+    cv2.fillPoly(mask, [np.rint(blob.points - [left - 1, top - 1]).astype(np.int32)], 1)
+    depths = cv2.distanceTransform(mask, cv2.DIST_L2, cv2.DIST_MASK_PRECISE)
+    rows, columns = np.nonzero(depths >= max(0.75 * depths.max(), _LEAST_JOINED))
+    if not 0 < len(rows) < 400:
+        return None
+    centers, radii = columns + left - 1 + 1j * (rows + top - 1), depths[rows, columns] - 0.5
+    offsets = blob.points[blob.steps > 0] @ [1, 1j] - centers[:, None]
+    near = np.abs(offsets) < 1.1 * radii[:, None] + 0.8
+    best = int((near.sum(1) / radii).argmax())
+    headings = np.sort(np.angle(offsets[best, near[best]]))
+    gaps = np.diff(headings, append=headings[:1] + math.tau)
+    if gaps[gaps < 0.5].sum() < _LEAST_ARC * math.tau or np.count_nonzero(gaps > 0.7) > 1:
+        return None
+    center, radius = complex(centers[best]), float(radii[best])
+    points = (_CIRCLE @ [[radius, 0], [0, radius], [center.real, center.imag]]).astype(np.float32)
+    side, steps = radius * math.sqrt(3), np.full(len(points), blob.step)
+    return replace(
+        blob,
+        points=points,
+        steps=steps,
+        area=math.pi * radius**2,
+        center=center,
+        length=side,
+        width=side,
+        is_cut=False,
+    )

@@ -17,6 +17,7 @@ from vp4l_ros.detection.blobs import Blob
 
 _MAIN_SHARE = 0.06  # Of the largest piece's area.
 _AS_SHARP, _AS_BRIGHT = 0.65, 0.9  # Beside the outline round them all, or beside a twin.
+_BAR_LEVEL = 0.72
 _MANY = 8
 _TUBE_ASPECT = 5.0
 _PARALLEL = math.radians(8)
@@ -44,6 +45,8 @@ def are_separate(pieces: list[Blob], whole: Blob) -> bool:
     if len(pieces) == 2:
         if min(each.area for each in pieces) < 0.2 * whole.area and whole.solidity > 0.95:
             return False  # The last cell of a louvre.
+        if whole.level > _BAR_LEVEL * max(each.peak for each in pieces) and whole.solidity > 0.95:
+            return False  # A bar across one face, too thin to be dark.
         return all(each.aspect < _TUBE_ASPECT or each.is_cut for each in pieces)
     return all(each.area > 0.55 * whole.width**2 or each.is_cut for each in pieces)
 

@@ -32,7 +32,7 @@ _MOSTLY_LIT = 0.45  # A wider outline must be sharper, the further its bright sh
 class _Choice:
     blob: Blob
     seed: tuple[int, int]  # A pixel of it, in the patch.
-    best_step: float  # Of the outlines that it has replaced, and its own.
+    best_merit: float  # Of the outlines that it has replaced, and its own.
 
 
 class _Patch:
@@ -40,9 +40,7 @@ class _Patch:
 
     def __init__(self, image: np.ndarray, region: Region, cell: int) -> None:
         self.region = region
-        self.scale = scale = min(
-            1 << int(math.log2(max(region.thickness / _PIXELS_ACROSS, 1))), cell
-        )
+        self.scale = scale = _scale(region.thickness, cell)
         margin = 4 * scale + 4 + int(min(region.thickness, 14 * cell))
         height, width = image.shape
         left, top, right, bottom = region.box
@@ -101,6 +99,12 @@ class _Patch:
         return cv2.pointPolygonTest(self.region.outline, point, True) > -reach
 
 
+def _scale(thickness: float, cell: int) -> int:
+    """A large image is shrunk towards VGA, where edges are sharp, and a thick region further."""
+    wanted = max(min(thickness / 5, cell / 2), min(thickness / _PIXELS_ACROSS, cell), 1)
+    return 1 << int(math.log2(wanted))
+
+
 def find_blobs(image: np.ndarray, region: Region, exposure: Exposure, cell: int) -> list[Blob]:
     patch = _Patch(image, region, cell)
     base, peak = min(kernels.border_median(patch.pixels), exposure.threshold), region.peak
@@ -150,11 +154,15 @@ def _lower(
         blob = patch.blob(contour, level)
         pieces = [each.blob for each in inner]
         main = main_pieces(pieces)
-        best = max((each.best_step for each in inner if each.blob in main), default=0)
-        if blob.step >= best * _handicap(blob, pieces, as_sharp) if inner else patch.is_in_region(blob):
+        best = max((each.best_merit for each in inner if each.blob in main), default=0)
+        if (
+            blob.merit >= best * _handicap(blob, pieces, as_sharp)
+            if inner
+            else patch.is_in_region(blob)
+        ):
             blob.peak = max(each.peak for each in [blob, *pieces])
             chosen = [each for each in chosen if each not in inner]
-            chosen.append(_Choice(blob, tuple(contour[0, 0].tolist()), max(best, blob.step)))
+            chosen.append(_Choice(blob, tuple(contour[0, 0].tolist()), max(best, blob.merit)))
     return chosen
 
 
@@ -167,5 +175,8 @@ def _handicap(blob: Blob, pieces: list[Blob], as_sharp: float) -> float:
             return math.inf
         return dimness * (0.7 * as_sharp if blob.is_solid else 1.3)
     is_wider = blob.area - lit > len(blob.points) * blob.scale**2
-    is_wider &= blob.step > _SOFT * blob.level  # Bloom alone never ends.
+    # Bloom alone never ends, and has no corners.
+    is_wider &= blob.step > _SOFT * blob.level and (
+        blob.harmonics[1] > 0.7 or blob.step > blob.level / 2
+    )
     return dimness * (as_sharp if is_wider and blob.is_solid else 1)

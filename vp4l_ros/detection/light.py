@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from dataclasses import dataclass
 
@@ -50,9 +51,13 @@ class Edges:
         return bool(self._pixel_angles[self._seen].min() > 0 and not (inward <= 0).any())
 
     def middle(self, otherwise: complex) -> complex:
-        """The centroid of the outline, if all four edges are seen."""
-        _, x, y, _, _, _ = kernels.polygon_moments(self.polygon)
-        return complex(x, y) if math.isfinite(x + y) else otherwise
+        """The middle of the outline, if all four edges are seen."""
+        _, x, y, _, _, heading = kernels.polygon_moments(self.polygon)
+        if not math.isfinite(x + y):
+            return otherwise
+        # Halfway between the ends: bloom at one of them would draw the centroid.
+        along, corners = cmath.rect(1, heading), self.polygon.view(np.complex64)[::4, 0].tolist()
+        return complex(x, y) + along * ((sum(corners) / 4 - complex(x, y)) / along).real
 
     def sighting(
         self,

@@ -37,6 +37,7 @@ class Exposure:
     ceiling: float  # The median of what is not near the top.
     top: float
     threshold: float  # What is darker is no light.
+    grain: float  # Pixels that clutter spans here, for each that it would at VGA.
 
     @property
     def is_clipped(self) -> bool:
@@ -162,13 +163,15 @@ def _measure_exposure(image: np.ndarray, cells: np.ndarray) -> Exposure:
     # Dimmer things are looked at too, as long as they are few.
     near_top = ceiling + _NEAR_TOP * (top - ceiling)
     few = below.searchsorted(below[int(near_top)] - _FEW_CELLS * below[-1])
-    lowest = max(min(near_top, max(float(few), (ceiling + top) / 2)), ceiling + _LEAST_CONTRAST + noise)
+    lowest = max(
+        min(near_top, max(float(few), (ceiling + top) / 2)), ceiling + _LEAST_CONTRAST + noise
+    )
     # The brightest pixel of a cell overstates a black ceiling, by its noise.
     stride = max(image.shape) // 20
     sample = np.sort(image[::stride, ::stride], None, kind="stable")
     level = min(ceiling, int(sample[len(sample) * 3 // 5]))
     above = ceiling + (_ABOVE_CEILING - 1) * level + _LEAST_LEVEL + noise / 2
-    return Exposure(ceiling, top, min(lowest, above))
+    return Exposure(ceiling, top, min(lowest, above), max(len(image) / len(cells) / 2, 1))
 
 
 def _region(image: np.ndarray, island: _Island, cell: int, exposure: Exposure) -> Region:
