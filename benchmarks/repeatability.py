@@ -83,7 +83,9 @@ def _on_ceiling(sighting: Sighting, pose: Pose) -> Place:
         return meet(np.cross(np.roll(planes, 1, 0), planes))
 
     outline, nudge = corners(sighting.edge_rays), 1e-7
-    moved = sighting.edge_rays + nudge * np.eye(8).reshape(8, 4, 2, 1) * sighting.edge_planes[:, None]
+    moved = (
+        sighting.edge_rays + nudge * np.eye(8).reshape(8, 4, 2, 1) * sighting.edge_planes[:, None]
+    )
     slopes = np.array([(corners(each) - outline).mean(0) / nudge for each in moved])
     return sighting.shape, outline.mean(0), slopes.T @ sighting.ray_covariance @ slopes, outline
 

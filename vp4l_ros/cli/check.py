@@ -8,6 +8,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 import cv2
+import numpy as np
 
 from vp4l_ros.bags.reader import Bag, is_bag
 from vp4l_ros.checks.camera import check_camera
@@ -17,16 +18,22 @@ from vp4l_ros.checks.recording import check_recording
 from vp4l_ros.checks.site import check_map
 from vp4l_ros.cli.bag_options import add_bag_options, open_recording, parameters_of
 from vp4l_ros.cli.common import add_json, add_row_time, print_json
+from vp4l_ros.cli.photo_options import camera_for, picture_paths
+from vp4l_ros.detection.debug_image import draw_detection
+from vp4l_ros.detection.detector import Detection, Detector
 from vp4l_ros.errors import InputError
-from vp4l_ros.formats.calibration import is_calibration, load_camera, sized_for
+from vp4l_ros.formats.calibration import is_calibration, load_camera
 from vp4l_ros.formats.image_files import load_image
 from vp4l_ros.formats.limits import MAX_MAP_BYTES
 from vp4l_ros.formats.maps import load_map
-from vp4l_ros.formats.outputs import check_outputs, staged
+from vp4l_ros.formats.outputs import check_outputs, staged, write_image
 from vp4l_ros.formats.text import about, read_text
+from vp4l_ros.geometry.camera import Camera
 from vp4l_ros.luminaires.luminaire_map import LuminaireMap
+from vp4l_ros.vlc.stripe_reader import StripeReader, guessed_camera
 
 _PHOTO_ENDINGS = (".png", ".jpg", ".jpeg")
+_Photo = tuple[np.ndarray, Camera, Detection]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--draw",
         type=Path,
         metavar="OUT.png",
-        help="draw the map from above; .svg and .pdf work too",
+        help="draw the map from above (also as .svg or .pdf) or, with no map, each photo's lights",
     )
     add("--map", type=Path, help="judge a photo or bag against it")
     add_row_time(parser, "needed for frequency IDs")
@@ -47,11 +54,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     check_outputs([arguments.draw], [*arguments.files, arguments.map, arguments.camera])
     maps = [load_map(arguments.map)] if arguments.map else []
+    photos: list[_Photo] = []
     status = 0
     for path in arguments.files:
         findings: list[Finding] = []
         try:
-            findings.extend(_check(path, arguments, maps))
+            findings.extend(_check(path, arguments, maps, photos))
         except InputError as error:
             findings.append(Finding("error", str(error).removeprefix(f"{path}: ")))
         status |= any(each.level == "error" for each in findings)
@@ -60,12 +68,15 @@ def run(arguments: argparse.Namespace) -> int:
         else:
             print(path, *(f"  {each.level}: {each.text}" for each in findings), sep="\n")
     if arguments.draw and not status:
-        _draw(maps, arguments.draw)
+        if maps:
+            _draw_map(maps[-1], arguments.draw)
+        else:
+            _draw_photos(photos, arguments)
     return status
 
 
 def _check(
-    path: Path, arguments: argparse.Namespace, maps: list[LuminaireMap]
+    path: Path, arguments: argparse.Namespace, maps: list[LuminaireMap], photos: list[_Photo]
 ) -> Iterator[Finding]:
     """A map that is checked joins `maps`, and later photos and bags are judged against it."""
     luminaire_map = maps[-1] if maps else None
@@ -84,9 +95,12 @@ def _check(
             load_camera(arguments.camera, bool(arguments.rectified)) if arguments.camera else None
         )
         image = load_image(path, (camera.width, camera.height) if camera else None)
-        yield from check_photo(
-            image, camera and sized_for(camera, image), luminaire_map, arguments.row_time or 0.0
-        )
+        camera = camera_for(image, camera) if camera else guessed_camera(image)
+        detection = Detector().detect(0, image, camera)
+        lights = StripeReader(luminaire_map, arguments.row_time or 0.0).read(0, image)
+        if arguments.draw:
+            photos.append((image, camera, detection))
+        yield from check_photo(image, detection, lights, luminaire_map)
     else:
         with about(path):
             text = read_text(path, MAX_MAP_BYTES)
@@ -97,12 +111,19 @@ def _check(
             yield from check_map(maps[-1])
 
 
-def _draw(maps: list[LuminaireMap], path: Path) -> None:
+def _draw_photos(photos: list[_Photo], arguments: argparse.Namespace) -> None:
+    if not photos:
+        raise InputError("--draw needs a map or a photo")
+    paths = picture_paths(arguments.draw, len(photos))
+    check_outputs(paths, [*arguments.files, arguments.camera])
+    for path, photo in zip(filter(None, paths), photos, strict=True):
+        write_image(path, draw_detection(*photo))
+
+
+def _draw_map(luminaire_map: LuminaireMap, path: Path) -> None:
     from vp4l_ros.evaluation.plots import map_figure  # Matplotlib is slow to import.
 
-    if not maps:
-        raise InputError("--draw needs a map")
     if path.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"{path}: the drawing must end in .png, .svg or .pdf")
     with staged(path) as draft:
-        map_figure(maps[-1]).savefig(draft)
+        map_figure(luminaire_map).savefig(draft)

@@ -7,10 +7,13 @@ import math
 import sys
 from pathlib import Path
 
+import numpy as np
+
 from vp4l_ros.cli.common import add_json, add_row_time, print_json, whole_number
+from vp4l_ros.cli.photo_options import camera_for, picture_paths
 from vp4l_ros.detection.debug_image import draw_detection
 from vp4l_ros.errors import InputError
-from vp4l_ros.formats.calibration import load_camera, sized_for
+from vp4l_ros.formats.calibration import load_camera
 from vp4l_ros.formats.image_files import load_image
 from vp4l_ros.formats.maps import load_map
 from vp4l_ros.formats.outputs import check_outputs, write_image
@@ -44,7 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    pictures = _picture_paths(arguments.debug_image, len(arguments.images))
+    pictures = picture_paths(arguments.debug_image, len(arguments.images))
     check_outputs(pictures, [*map(Path, arguments.images), arguments.camera, arguments.map])
     calibration, luminaire_map = (
         load_camera(arguments.camera, arguments.rectified),
@@ -58,7 +61,7 @@ def run(arguments: argparse.Namespace) -> int:
         try:
             image = load_image(name, (calibration.width, calibration.height))
             with about(f"{name} with {arguments.camera}"):
-                camera = sized_for(calibration, image)
+                camera = camera_for(image, calibration)
                 location = locate(image, camera, luminaire_map, named, arguments.row_time)
         except InputError as error:
             status = 1
@@ -76,19 +79,18 @@ def run(arguments: argparse.Namespace) -> int:
     return status
 
 
-def _picture_paths(path: Path | None, count: int) -> list[Path | None]:
-    if path is None or count == 1:
-        return [path] * count
-    return [path.with_stem(f"{path.stem}-{index + 1}") for index in range(count)]
-
-
 def _print_json(name: str, location: Location) -> None:
+    detection = location.detection
     luminaires = [
-        {"id": identity.id, "corners": sighting.corners.tolist()}
-        for sighting, identity in zip(
-            location.detection.sightings, location.identities, strict=True
+        {
+            "id": identity.id,
+            "shape": sighting.shape.name.lower(),
+            "center": center.tolist(),
+            "corners": sighting.corners.tolist() if np.isfinite(sighting.corners).all() else None,
+        }
+        for sighting, center, identity in zip(
+            detection.sightings, detection.centers, location.identities, strict=True
         )
-        if sighting.is_whole
     ]
     print_json({"image": name, **location.solution.as_dict(), "luminaires": luminaires})
 

@@ -32,6 +32,7 @@ class Blob:
     length: float  # Of the rectangle with the same second moments.
     width: float
     heading: float
+    core: Blob | None = None  # The largest outline within it at the highest level.
     tubes: int = 1  # Twin tubes are one light, though their outlines are apart.
 
     @cached_property

@@ -11,13 +11,12 @@ import cv2
 import numpy as np
 
 from vp4l_ros.detection.blobs import Blob
-from vp4l_ros.detection.grouping import is_texture, join_twin_tubes
 from vp4l_ros.detection.levels import find_blobs
 from vp4l_ros.detection.light import Light
 from vp4l_ros.detection.orientation import stripes_run_down
 from vp4l_ros.detection.profiles import Face, row_profile
 from vp4l_ros.detection.regions import Exposure, Region, cell_size, find_regions
-from vp4l_ros.detection.shapes import measure
+from vp4l_ros.detection.selection import select_lights
 from vp4l_ros.detection.tracker import Target, Tracker
 from vp4l_ros.detection.view import View
 from vp4l_ros.errors import InputError
@@ -25,10 +24,6 @@ from vp4l_ros.geometry.camera import Camera
 from vp4l_ros.luminaires.luminaire import Shape
 from vp4l_ros.luminaires.observations import RowProfile, Sighting
 
-MAX_LIGHTS = 48
-_GLARE = 0.4  # Of the level of a light in the same region.
-_ENOUGH_BANDS = 8
-_MAX_BLOBS = 96  # So many are measured, which bounds the time that clutter can take.
 MIN_IMAGE_SIDE, MAX_IMAGE_ASPECT = 32, 16
 
 
@@ -62,7 +57,7 @@ class Detector:
         cell = cell_size(image)
         view, exposure, regions = self._search(np.ascontiguousarray(image), camera, cell)
         blobs = [blob for each in regions for blob in find_blobs(view.image, each, exposure, cell)]
-        lights, rejected = _measure_all(view, join_twin_tubes(blobs), exposure)
+        lights, rejected = select_lights(view, blobs, exposure)
         targets = [_target(view, light) for light in lights]
         tracks = self._tracker.follow(stamp_ns, targets, math.hypot(*image.shape))
         tracked = list(zip(tracks, lights, strict=True))
@@ -105,30 +100,6 @@ def _check_image(image: np.ndarray, camera: Camera) -> None:
         raise InputError(f"an image of {width}x{height} is too small or narrow to hold a luminaire")
 
 
-def _measure_all(
-    view: View, blobs: list[Blob], exposure: Exposure
-) -> tuple[list[Light], list[tuple[Blob, str]]]:
-    """The lights, the most prominent first, and the reason for every other blob."""
-    lights: list[Light] = []
-    rejected = []
-    for index, blob in enumerate(sorted(blobs, key=lambda blob: -blob.area * blob.peak)):
-        if any(_is_part_of(blob, each.blob) for each in lights):
-            continue
-        beside = [each for each in lights if each.blob.region is blob.region]
-        if len(lights) == MAX_LIGHTS or index >= _MAX_BLOBS:
-            rejected.append((blob, "too many lights"))
-        elif is_texture(blob, blobs):
-            rejected.append((blob, "part of a bright surface"))
-        elif beside and blob.peak < _GLARE * beside[0].blob.peak:
-            rejected.append((blob, "glare of a brighter light"))
-        elif isinstance(light := measure(view, blob, exposure), str):
-            rejected.append((blob, light))
-        else:
-            lights.append(light if beside else _with_halo(light))
-    lights.sort(key=lambda light: -light.blob.area * min(light.blob.peak, 2 * light.blob.step))
-    return lights, rejected
-
-
 def _rejections(
     view: View, regions: list[Region], lights: list[Light], rejected: list[tuple[Blob, str]]
 ) -> Iterator[Rejection]:
@@ -144,21 +115,6 @@ def _rejections(
     for blob, reason in rejected:
         if blob.region in lit or not blob.region.stripes:
             yield Rejection(view.stored(blob.points), reason)
-
-
-def _with_halo(light: Light) -> Light:
-    """A beacon's halo is striped too, and adds cycles to the few across its core."""
-    face, region = light.face, light.blob.region
-    if region.stripes and (
-        face is None or face.bands.number < min(_ENOUGH_BANDS, region.stripes.number - 1)
-    ):
-        return replace(light, face=region.face)
-    return light
-
-
-def _is_part_of(blob: Blob, light: Blob) -> bool:
-    """Two regions can lead to one outline, or to a light and to a bright patch on it."""
-    return abs(blob.center - light.center) < light.length / 2 and light.holds(blob.center)
 
 
 def _target(view: View, light: Light) -> Target:

@@ -160,6 +160,8 @@ def _lower(
             if inner
             else patch.is_in_region(blob)
         ):
+            if largest := max(main, key=lambda each: each.area, default=None):
+                blob.core = largest.core or largest
             blob.peak = max(each.peak for each in [blob, *pieces])
             chosen = [each for each in chosen if each not in inner]
             chosen.append(_Choice(blob, tuple(contour[0, 0].tolist()), max(best, blob.merit)))

@@ -34,7 +34,7 @@ def measure(view: View, blob: Blob, exposure: Exposure) -> Light | str:
     """The light, or the reason why it is none."""
     if reason := _why_no_light(view.image, blob, exposure):
         is_joined = reason == "no regular shape" and _is_brightest(blob, exposure)
-        if is_joined and (part := round_part(blob)):
+        if is_joined and (part := round_part(blob.core or blob) or round_part(blob)):
             return measure_disc(view, part, exposure.ceiling)
         return reason
     base = exposure.ceiling
@@ -49,9 +49,12 @@ def measure(view: View, blob: Blob, exposure: Exposure) -> Light | str:
             return "cut by the border"
         if _is_arc(blob):
             return "round, and cut by the border"
-    elif not is_strip and _may_be_round(blob):
-        if isinstance(light := measure_disc(view, blob, base), Light):
-            return light
+    elif (
+        not is_strip
+        and _may_be_round(blob)
+        and isinstance(disc := measure_disc(view, blob, base), Light)
+    ):
+        return disc
     # What has a soft outline, and is neither a glow nor a tube in its bloom, is a patch of light.
     is_small = blob.length < _TUBE_LENGTH * blob.scale
     if (
@@ -68,11 +71,7 @@ def measure(view: View, blob: Blob, exposure: Exposure) -> Light | str:
 
 
 def _is_tube(blob: Blob) -> bool:
-    return (
-        blob.length > _TUBE_LENGTH
-        and blob.aspect > _STRIP_ASPECT
-        and blob.width < _TUBE_WIDTH * blob.scale
-    )
+    return blob.length > _TUBE_LENGTH and blob.aspect > 5 and blob.width < _TUBE_WIDTH * blob.scale
 
 
 def _may_be_round(blob: Blob) -> bool:
@@ -99,7 +98,8 @@ def _why_no_light(image: np.ndarray, blob: Blob, exposure: Exposure) -> str:
         return ""
     if (
         not (is_brightest or exposure.is_dark)
-        and blob.width < 2 * _HAIRLINE * exposure.grain and exposure.is_clipped
+        and blob.width < 2 * _HAIRLINE * exposure.grain
+        and exposure.is_clipped
     ):
         return "too dim"
     steps = blob.steps[blob.steps > 0]
@@ -114,7 +114,7 @@ def _is_brightest(blob: Blob, exposure: Exposure) -> bool:
 
 
 def _stands_alone(image: np.ndarray, blob: Blob, height: float) -> bool:
-    """Whether it is lit all over, unlike a vent, and has none of its like beside it, unlike a beam."""
+    """Whether it is lit all over, unlike a vent, and has darkness beside it, unlike a beam."""
     center, (length, width), degrees = cv2.minAreaRect(blob.hull)
     along = cmath.rect(1, math.radians(degrees)) * (1j if width > length else 1)
     width, length = sorted([width, length])

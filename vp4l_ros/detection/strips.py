@@ -47,7 +47,7 @@ def measure_strip(view: View, blob: Blob, base: float) -> Light | str:
     width = sides[0].distance + sides[1].distance
     if min(each.found for each in sides) < _MIN_FOUND or width <= 0:
         return "cut by the border" if blob.is_cut else "no sharp edge"
-    if max(each.scatter for each in sides) > 0.4 + 0.1 * width:
+    if max(each.scatter for each in sides) > 0.4 + 0.1 * width + (stripes.depth if stripes else 0):
         return "curved edges"
 
     softness = max((sides[0].width + sides[1].width) / 2 - _SHARP_WIDTH, 0)
@@ -133,10 +133,10 @@ def _find_end(
         if not (1 < corner.real < columns - 2 and 1 < corner.imag < rows - 2):
             return None
     stripes, sine = blob.region.stripes, abs(outward.imag)
-    if stripes and sine > 0.2:
+    if stripes and sine > 0.07:
         # A scan would cross the stripes. The outline has them filled in, and may lack a dark one.
         unlit = stripes.widest * min(max((stripes.depth - 0.5) / 0.25, 0), 1)
-        return -0.3, 0.4 * blob.scale + 0.5 * unlit / sine
+        return -0.3, 0.5 * blob.scale + 0.5 * min(unlit / sine, unlit + 2 * width)
     shift, scatter, height, softness = kernels.fit_strip_end(
         view.image, *_parts(middle), *_parts(outward), width / 2, 3 + blob.scale + 0.25 * width
     )

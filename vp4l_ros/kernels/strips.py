@@ -8,7 +8,7 @@ from vp4l_ros.kernels.fitting import fit_robustly
 from vp4l_ros.kernels.steps import SCAN_SAMPLES, locate_step
 
 _STRIP_SCANS = 48
-_LEAST_SLOPE = 0.2  # The sine at which a row still crosses the strip.
+_LEAST_SLOPE = 0.07  # The sine at which a row still crosses the strip.
 
 
 def fit_strip_sides(

@@ -36,7 +36,8 @@ def lay_photographs(
     shape = (math.ceil(len(photos) / columns) * _TILE_HEIGHT, columns * _TILE_WIDTH)
     tiles, pixel_size = [_tile(each) for each in photos], photo_width / _TILE_WIDTH
     beyond = int(np.median(tiles))
-    image, luminaires = np.full(shape, beyond, np.uint8), []
+    image = np.full(shape, beyond, np.uint8)
+    luminaires: list[Luminaire] = []
     corner = np.array(center, float) - pixel_size / 2 * np.array([shape[1] - 1, shape[0] - 1, 0])
     camera = Camera.pinhole(_TILE_WIDTH, _TILE_HEIGHT, _DISTANT)
     for index, tile in enumerate(tiles):

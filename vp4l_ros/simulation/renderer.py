@@ -107,9 +107,11 @@ class Renderer:
     ) -> np.ndarray:
         """The light that gives each pixel the photograph's own grey level."""
         x, y, is_ahead = self._meet(ceiling.pose, pose, twist, np.s_[:, :], offset)
-        u, v = (np.where(is_ahead, each / ceiling.pixel_size, -9).clip(-9, 32000) for each in (x, y))
+        u, v = (
+            np.where(is_ahead, each / ceiling.pixel_size, -9).clip(-9, 32000) for each in (x, y)
+        )
         grey = cv2.remap(ceiling.image, u, v, cv2.INTER_CUBIC, borderValue=ceiling.beyond)
-        return ((np.arange(256, dtype=np.float32) / 255) ** self.sensor.gamma).take(grey)
+        return cv2.LUT(grey, (np.arange(256, dtype=np.float32) / 255) ** self.sensor.gamma)
 
     def _meet(
         self, plane: Pose, pose: Pose, twist: np.ndarray, region: Region, offset: float

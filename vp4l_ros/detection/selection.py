@@ -1,0 +1,63 @@
+"""Which of an image's blobs become its lights, and why the others do not."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from vp4l_ros.detection.blobs import Blob
+from vp4l_ros.detection.grouping import is_texture, join_twin_tubes
+from vp4l_ros.detection.light import Light
+from vp4l_ros.detection.profiles import sample_face
+from vp4l_ros.detection.regions import Exposure
+from vp4l_ros.detection.shapes import measure
+from vp4l_ros.detection.view import View
+
+MAX_LIGHTS = 48
+_MAX_MEASURED = 96  # This bounds the time that clutter can take.
+_GLARE = 0.4  # Of the level of the brightest light in the same region.
+_ENOUGH_BANDS = 8
+_HALO = 2.5 * np.exp(2j * np.pi * np.arange(8) / 8)  # In lengths of the light.
+
+
+def select_lights(
+    view: View, blobs: list[Blob], exposure: Exposure
+) -> tuple[list[Light], list[tuple[Blob, str]]]:
+    """The lights, the most prominent first, and the reason for every other blob."""
+    lights: list[Light] = []
+    rejected, measured = [], 0
+    # The brightest go first, so that they are there to explain their glare.
+    for blob in sorted(join_twin_tubes(blobs), key=lambda blob: -blob.area * blob.peak**3):
+        if any(_is_part_of(blob, each.blob) for each in lights):
+            continue
+        beside = (each.blob.peak for each in lights if each.blob.region is blob.region)
+        if len(lights) == MAX_LIGHTS or measured == _MAX_MEASURED:
+            rejected.append((blob, "too many lights"))
+        elif is_texture(blob, blobs):
+            rejected.append((blob, "part of a bright surface"))
+        elif blob.peak < _GLARE * max(beside, default=0):
+            rejected.append((blob, "glare of a brighter light"))
+        else:
+            light, measured = measure(view, blob, exposure), measured + 1
+            if isinstance(light, str):
+                rejected.append((blob, light))
+            else:
+                lights.append(_with_halo(view, light, exposure))
+    lights.sort(key=lambda light: -light.blob.area * min(light.blob.peak, 2 * light.blob.step))
+    return lights, rejected
+
+
+def _is_part_of(blob: Blob, light: Blob) -> bool:
+    """Two regions can lead to one outline, or to a light and to a bright patch on it."""
+    return abs(blob.center - light.center) < light.length / 2 and light.holds(blob.center)
+
+
+def _with_halo(view: View, light: Light, exposure: Exposure) -> Light:
+    """A beacon's halo is striped too, and adds cycles to the few across its core."""
+    region, number = light.blob.region, light.face.bands.number if light.face else 0
+    if not region.stripes or number >= min(_ENOUGH_BANDS, region.stripes.number - 1):
+        return light
+    ring = (light.center + light.blob.length * _HALO)[:, None].view(float)
+    polygon = ring.clip(region.box[:2], region.box[2:])
+    return replace(light, face=sample_face(view.image, polygon, exposure.ceiling))
