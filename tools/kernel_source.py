@@ -10,6 +10,8 @@ import ast
 import zlib
 from pathlib import Path
 
+_Type = str | tuple[str, ...]
+_Types = dict[str, _Type]
 _C_TYPES = {
     "None": "void",
     "int": "Py_ssize_t",
@@ -21,7 +23,7 @@ _C_TYPES = {
     "Table": "double[:, ::1]",
 }
 _HEADER = """\
-# cython: language_level=3, infer_types=True, wraparound=False, cdivision=True
+# cython: language_level=3, wraparound=False, cdivision=True
 # cython: initializedcheck=False, auto_pickle=False, binding=False
 from cython.view cimport array
 from libc.math cimport M_PI as pi
@@ -50,32 +52,95 @@ def cython_source(folder: Path) -> str:
     paths = sorted(set(folder.glob("*.py")) - {folder / "__init__.py", folder / "arrays.py"})
     # The package checks these, so that an edited kernel never runs in its old, compiled form.
     checksums = {path.name: zlib.crc32(path.read_bytes()) for path in paths}
-    constants, functions = [], []
-    for node in (node for path in paths for node in ast.parse(path.read_bytes()).body):
-        if isinstance(node, ast.Assign):
-            kind = _C_TYPES[type(ast.literal_eval(node.value)).__name__]
-            constants.append(f"cdef {kind} {ast.unparse(node)}")
-        elif isinstance(node, ast.FunctionDef):
-            functions.append(_function(node))
-    return "\n\n".join([_HEADER, f"CHECKSUMS = {checksums}", *constants, *functions]) + "\n"
+    nodes = [node for path in paths for node in ast.parse(path.read_bytes()).body]
+    functions = [node for node in nodes if isinstance(node, ast.FunctionDef)]
+    constants = [node for node in nodes if isinstance(node, ast.Assign)]
+    types: _Types = {"len": "int", "int": "int", "new_vector": "Vector", "new_table": "Table"}
+    types |= {"pi": "float"} | {each.name: _annotated(each.returns) for each in functions}
+    types |= {each.targets[0].id: _type_of(each.value, types) for each in constants}
+    parts = [_HEADER, f"CHECKSUMS = {checksums}"]
+    parts += [f"cdef {_in_c(types[each.targets[0].id])} {ast.unparse(each)}" for each in constants]
+    return "\n\n".join(parts + [_function(each, types) for each in functions]) + "\n"
 
 
-def _function(function: ast.FunctionDef) -> str:
-    for node in ast.walk(function):
-        if isinstance(node, ast.Call) and getattr(node.func, "id", "") in ("int", "float"):
-            node.func.id = f"_to_{node.func.id}"
+def _function(function: ast.FunctionDef, shared: _Types) -> str:
+    given = {each.arg: _annotated(each.annotation) for each in function.args.args}
+    found = _local_types(function, shared | given)
     for node in list(ast.walk(function)):
+        if isinstance(node, ast.Call) and node.func.id in ("int", "float"):
+            node.func.id = f"_to_{node.func.id}"
         if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Div):  # C would round integers.
             node.left = ast.Call(ast.Name("_to_float"), [node.left], [])
-    arguments = ", ".join(f"{_c_type(each.annotation)} {each.arg}" for each in function.args.args)
-    result = _c_type(function.returns)
-    errors = "except? -1" if result in ("double", "Py_ssize_t") else "except *"
-    kind = "cdef inline" if function.name.startswith("_") else "cpdef"
-    body = ast.unparse(function).partition("\n")[2]
-    return f"{kind} {result} {function.name}({arguments}) {errors}:\n{body}"
+    arguments = ", ".join(f"{_in_c(kind)} {name}" for name, kind in given.items())
+    result = shared[function.name]
+    errors = "except? -1" if result in ("float", "int") else "except *"
+    keyword = "cdef inline" if function.name.startswith("_") else "cpdef"
+    lines = [f"{keyword} {_in_c(result)} {function.name}({arguments}) {errors}:"]
+    lines += [f"    cdef {_in_c(kind)} {name}" for name, kind in found.items() if name not in given]
+    return "\n".join(lines + ast.unparse(function).splitlines()[1:])
 
 
-def _c_type(annotation: ast.expr) -> str:
+def _local_types(function: ast.FunctionDef, known: _Types) -> _Types:
+    """A name is an integer until something else is assigned to it.
+
+    Cython's own inference leaves a sum in a loop as a Python object, which is forty times slower.
+    """
+    found: _Types = {}
+
+    def assign(target: ast.expr, kind: _Type) -> None:
+        if isinstance(target, ast.Tuple):
+            for each, its_kind in zip(target.elts, kind, strict=True):
+                assign(each, its_kind)
+        elif isinstance(target, ast.Name) and found.get(target.id, "int") == "int":
+            found[target.id] = kind
+
+    before = None
+    while found != before:
+        before = dict(found)
+        for node in ast.walk(function):
+            if isinstance(node, ast.For):
+                assign(node.target, "int")
+            elif isinstance(node, ast.Assign):
+                assign(node.targets[0], _type_of(node.value, found | known))
+            elif isinstance(node, ast.AugAssign):
+                assign(
+                    node.target,
+                    _type_of(ast.BinOp(node.target, node.op, node.value), found | known),
+                )
+    return found
+
+
+def _type_of(node: ast.AST, types: _Types) -> _Type:
+    def widest(*parts: ast.AST) -> str:
+        return "float" if any(_type_of(each, types) == "float" for each in parts) else "int"
+
+    match node:
+        case ast.Constant(value):
+            return type(value).__name__
+        case ast.Name(name):
+            return types.get(name, "int")
+        case ast.Tuple(parts):
+            return tuple(_type_of(each, types) for each in parts)
+        case ast.Subscript(ast.Name(name)):
+            return "float" if types.get(name) in ("Points", "Vector", "Table") else "int"
+        case ast.Call(ast.Name("min" | "max" | "abs"), parts) | ast.BoolOp(_, parts):
+            return widest(*parts)
+        case ast.Call(ast.Name(name)):
+            return types.get(name, "float")
+        case ast.BinOp(_, ast.Div()):
+            return "float"
+        case ast.BinOp(left, _, right) | ast.IfExp(_, left, right):
+            return widest(left, right)
+        case ast.UnaryOp(ast.USub(), operand):
+            return _type_of(operand, types)
+    return "int"  # A comparison, or an array's shape.
+
+
+def _annotated(annotation: ast.expr) -> _Type:
     if isinstance(annotation, ast.Subscript):
-        return f"({', '.join(_c_type(each) for each in annotation.slice.elts)})"
-    return _C_TYPES[ast.unparse(annotation)]
+        return tuple(ast.unparse(each) for each in annotation.slice.elts)
+    return ast.unparse(annotation)
+
+
+def _in_c(kind: _Type) -> str:
+    return f"({', '.join(map(_in_c, kind))})" if isinstance(kind, tuple) else _C_TYPES[kind]

@@ -78,7 +78,7 @@ class _Island(NamedTuple):
 
 
 def cell_size(image: np.ndarray) -> int:
-    return 1 << max(round(math.log2(math.sqrt(image.size) / 290)), 0)
+    return 1 << max(round(math.log2(math.sqrt(image.size) / 290)), 1)
 
 
 def find_regions(image: np.ndarray, cell: int) -> tuple[Exposure, list[Region]]:

@@ -27,9 +27,11 @@ class Demodulated:
 
     @property
     def is_data(self) -> bool:
-        """Clean, and neither constant nor alternating as a frequency beacon's bits would be."""
-        bits = self.soft_bits
-        return self.eye > _DATA_EYE and int(np.count_nonzero(bits[2:] * bits[:-2] < 0)) > 3
+        """Clean, and with none of the short cycles that a frequency beacon's bits would have."""
+        pairs = self.soft_bits[2:] * self.soft_bits[:-2]
+        return (
+            self.eye > _DATA_EYE and int(np.count_nonzero(pairs < 0)) > 3 and bool(pairs.max() > 0)
+        )
 
 
 def demodulate(values: np.ndarray, hint: float | None = None) -> Demodulated | None:

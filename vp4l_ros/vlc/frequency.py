@@ -5,7 +5,7 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
-_MIN_CYCLES = 2.7
+_MIN_CYCLES, _MIN_ROWS = 2.7, 12
 _MIN_PURITY = 0.6  # The share of the swing at the fundamental: 0.81 for a square wave.
 _MIN_DEPTH = 0.015
 _UNLIT, _FAINT = 0.04, 0.3
@@ -16,7 +16,7 @@ def stripe_period(values: np.ndarray) -> float | None:
     """Rows from one stripe to the next; None unless the stripes are regular."""
     lit = np.flatnonzero(values > _UNLIT * values.max(initial=0))
     count = int(np.ptp(lit)) + 1 if len(lit) else 0
-    if count < 24:
+    if count < _MIN_ROWS:
         return None
     # The root, so that a bright core does not drown its halo.
     values = np.sqrt(np.maximum(values[lit[0] : lit[-1] + 1], 0), dtype=float)
