@@ -19,6 +19,7 @@ from scipy.sparse.linalg import splu
 from vp4l_ros.estimation.variables import POSE, Layout, Variables
 
 _MAX_DENSE_COLUMNS = 300
+_DRAWS_AT_ONCE = 32  # Bounds the memory.
 Loss = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]  # Chi-squared to cost and weight.
 
 
@@ -98,11 +99,37 @@ def linear_solver(information: Any) -> Callable[[np.ndarray], np.ndarray]:
     if not sparse.issparse(information):
         root = cholesky(information)
         return lambda right: lapack.dpotrs(root, right, lower=True)[0]
+    return _bordered_solver(information.tocsc())
+
+
+def _bordered_solver(information: Any) -> Callable[[np.ndarray], np.ndarray]:
+    """The few columns that touch nearly everything, such as a lens's, are eliminated last.
+
+    Left in, they make the search for a sparse ordering quadratic.
+    """
+    counts = np.diff(information.indptr)
+    is_border = counts > max(len(counts) // 4, _MAX_DENSE_COLUMNS)
+    inner, border = np.flatnonzero(~is_border), np.flatnonzero(is_border)
+    if not len(inner):
+        return linear_solver(information.toarray())
     try:
         options = {"SymmetricMode": True}
-        return splu(information.tocsc(), "MMD_AT_PLUS_A", 0.0, options=options).solve  # type: ignore[no-any-return]
+        factors = splu(information[:, inner][inner], "MMD_AT_PLUS_A", 0.0, options=options)
     except RuntimeError as error:
         raise np.linalg.LinAlgError(str(error)) from None
+    if not len(border):
+        return factors.solve  # type: ignore[no-any-return]
+    columns = information[:, border].toarray()
+    carried = factors.solve(columns[inner])
+    complement = columns[border] - columns[inner].T @ carried
+
+    def solved(right: np.ndarray) -> np.ndarray:
+        result = np.empty(right.shape)
+        result[border] = np.linalg.solve(complement, right[border] - carried.T @ right[inner])
+        result[inner] = factors.solve(right[inner]) - carried @ result[border]
+        return result
+
+    return solved
 
 
 def jacobian_matrix(linearization: Linearization, layout: Layout, weights: Any = None) -> Any:
@@ -163,20 +190,52 @@ def solve(
     return best
 
 
+def error_draws(
+    factors: Sequence[Factor],
+    variables: Variables,
+    layout: Layout,
+    count: int,
+    inflations: Sequence[float],
+) -> dict[str, np.ndarray]:
+    """By name, (n, d, count) errors that noise could have left in a solution.
+
+    Their spread is the covariance of any variables, at a cost that is linear in the problem's
+    size. Each factor's noise is taken to be its inflation times what its whitening says.
+    """
+    jacobians = [_weighted(factor, variables, layout)[0] for factor in factors]
+    solver = linear_solver(sum(each.T @ each for each in jacobians))
+    random, draws = np.random.default_rng(0), np.zeros((layout.size + 1, count))
+    for batch in np.array_split(np.arange(count), math.ceil(count / _DRAWS_AT_ONCE)):
+        pulls = (
+            inflation * (each.T @ random.choice([-1.0, 1.0], (each.shape[0], len(batch))))
+            for each, inflation in zip(jacobians, inflations, strict=True)
+        )
+        draws[:-1, batch] = solver(np.asarray(sum(pulls)))
+    return {name: draws[columns] for name, columns in layout.columns.items()}
+
+
+def _weighted(
+    factor: Factor, variables: Variables, layout: Layout
+) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray]:
+    """The Jacobian and residuals after whitening and loss; each group's chi-squared and cost."""
+    linearization, whitening = factor.model.linearize(variables), factor.whitening
+    residuals = (whitening @ linearization.residuals[..., None])[..., 0]
+    costs = squares = (residuals * residuals).sum(1)
+    if factor.loss:
+        costs, weights = factor.loss(squares)
+        roots = np.sqrt(weights)[:, None]
+        residuals, whitening = residuals * roots, whitening * roots[..., None]
+    return jacobian_matrix(linearization, layout, whitening), residuals, squares, costs
+
+
 def _normal_equations(
     factors: Sequence[Factor], variables: Variables, layout: Layout, prior: Prior | None
 ) -> tuple[Fit, np.ndarray]:
     information: Any = 0
     gradient, cost, chi_squares = np.zeros(layout.size), 0.0, []
     for factor in factors:
-        linearization, whitening = factor.model.linearize(variables), factor.whitening
-        residuals = (whitening @ linearization.residuals[..., None])[..., 0]
-        chi_squares.append(costs := (residuals * residuals).sum(1))
-        if factor.loss:
-            costs, weights = factor.loss(costs)
-            roots = np.sqrt(weights)[:, None]
-            residuals, whitening = residuals * roots, whitening * roots[..., None]
-        jacobian = jacobian_matrix(linearization, layout, whitening)
+        jacobian, residuals, squares, costs = _weighted(factor, variables, layout)
+        chi_squares.append(squares)
         information = information + jacobian.T @ jacobian
         gradient += jacobian.T @ residuals.ravel()
         cost += float(costs.sum())
