@@ -15,6 +15,8 @@ from vp4l_ros.errors import InputError
 
 # Each is a module of this package with add_arguments(parser) and run(arguments) -> exit status.
 _COMMANDS = {
+    "map": "build the map and calibrate the robot from a recorded drive",
+    "calibrate": "calibrate a further robot under a finished map",
     "replay": "localize through a recorded bag",
     "locate": "find the camera's pose in single images",
     "decode": "read IDs and frequencies from photos or video",

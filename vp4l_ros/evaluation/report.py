@@ -59,19 +59,25 @@ def html_report(
         f"<tr><th scope=row>{name}</th><td>{html.escape(value)}</td></tr>"
         for name, value in summary_rows(comparison.summary())
     )
+    path = picture(
+        path_figure(comparison, luminaire_map), "The estimated and true paths, from above"
+    )
+    errors = picture(error_figure(comparison), "Position and orientation error over time")
+    return page("Localization report", subject, f"<table>{rows}</table>\n{path}\n{errors}")
+
+
+def page(title: str, subject: str, body: str) -> str:
     return f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<title>Localization report</title><style>{_STYLE}</style></head>
-<body><h1>Localization report</h1><p>{html.escape(subject)}</p>
-<table>{rows}</table>
-{_picture(path_figure(comparison, luminaire_map), "The estimated and true paths, from above")}
-{_picture(error_figure(comparison), "Position and orientation error over time")}
+<title>{title}</title><style>{_STYLE}</style></head>
+<body><h1>{title}</h1><p>{html.escape(subject)}</p>
+{body}
 </body></html>
 """
 
 
-def _picture(figure: Figure, description: str) -> str:
+def picture(figure: Figure, description: str) -> str:
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=150)
     data = base64.b64encode(buffer.getvalue()).decode()

@@ -1,0 +1,39 @@
+"""vp4l map"""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+
+from vp4l_ros.cli.common import number
+from vp4l_ros.cli.survey import add_survey_options, survey, write_results
+from vp4l_ros.formats.maps import map_as_yaml
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--output", type=Path, required=True, metavar="SITE.yaml", help="the map to write")
+    add(
+        "--reference",
+        metavar="SOURCE",
+        help="the base's poses by another localizer: a topic, tf:map:base_link, or a TUM file",
+    )
+    add(
+        "--map",
+        type=Path,
+        metavar="KNOWN.yaml",
+        help="luminaires known to their sigma: two measured ones, a plan, or an earlier map",
+    )
+    add(
+        "--ceiling-height",
+        type=number(0.2, 50, "metres"),
+        metavar="METRES",
+        help="the z of most luminaires; it gives the scale where there is no odometry",
+    )
+    add_survey_options(parser, needs_params=False)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    mapping = survey(arguments, arguments.output, arguments.reference, arguments.ceiling_height)
+    write_results(arguments, mapping, {arguments.output: map_as_yaml(mapping.site)})
+    return 0

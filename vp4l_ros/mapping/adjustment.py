@@ -1,0 +1,244 @@
+"""Bundle adjustment of the graph, and the noise of each kind of measurement as the fit shows it.
+
+Every light starts with several pixels of slack, which shrinks round by round to what its residuals
+need. So the fit converges from far off, and in the end each light has the weight that it deserves.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import chdtri
+
+from vp4l_ros.estimation.least_squares import Factor, cauchy, error_draws, solve, whitening_of
+from vp4l_ros.estimation.outlines import Match
+from vp4l_ros.estimation.priors import Anchor, OnFloor
+from vp4l_ros.estimation.travel import ODOMETRY, Steps, places_of
+from vp4l_ros.estimation.variables import LENS, LUMINAIRES, POSE, TWIST, Layout, Poses
+from vp4l_ros.estimation.views import ViewResiduals, Views
+from vp4l_ros.luminaires.luminaire import Luminaire
+from vp4l_ros.mapping.faces import hits_of, outline_faces, seen_edges
+from vp4l_ros.mapping.graph import IN_MAP_FRAME, Graph
+from vp4l_ros.mapping.light_priors import ceiling_factor, known_factors, shape_factors
+from vp4l_ros.mapping.reference import ReferenceNoise, robust_sigmas
+from vp4l_ros.mapping.robot_priors import RobotPriors
+from vp4l_ros.mapping.settings import MappingSettings
+
+_ANY_LUMINAIRE = Luminaire.disc(0, (0, 0, 1), 1)  # Views take the faces from the variables.
+_DISC_AXES = np.array([1, 1, 1, 0, 0, 0, 1, 0], bool)
+_VIEW_LOSS, _STEP_LOSS = cauchy(25), cauchy(10)
+_SETTLED = 2e-3  # Chi-squared for each sight. A step that gains less is the last.
+_SLACK_STEP = 4.0  # The most by which a slack changes in one round.
+_LINEAR_LENS = 3e-4  # A larger correction is worth working out the rays again.
+# Of odometry along, across and in heading, in a metre: at first, and at the least.
+_FIRST_WHEELS, _LEAST_WHEELS = 0.015, 0.002
+_TURN_METRES = 0.2  # Of driving, that add as much error as a radian of turning.
+_BLIND = 2.0  # Odometry's noise is overstated so much where no light would show a slip.
+_STAMP_JITTER = 0.001
+_VIEW_STEP_SIGMA = 0.05  # Metres and radians, beside the step's own size.
+# Of the base's height and tilt: at first on a level floor, at first elsewhere, and at the least.
+_PLANAR_FLOOR, _ANY_FLOOR, _LEAST_FLOOR = (0.01, 0.01), (0.05, 0.03), (0.006, 0.005)
+# Height and tilt are alike from keyframe to keyframe. Counted in full, they would also shrink the
+# map, since that shrinks the floor's waves.
+_MARGIN = 3.0
+_GAUGE_SIGMA, _ADRIFT_SIGMA = 1e-4, 100.0
+_VIEW_INFLATION = 2.0  # A detector's errors, too, are alike from keyframe to keyframe.
+_REFERENCE_INFLATION = 1.3
+_WHEELS_SCALE = 1.0  # Metres on wheels that give a section its scale.
+
+
+class Adjustment:
+    def __init__(self, graph: Graph, settings: MappingSettings, height: float) -> None:
+        """`height` is the lights' usual one above the camera, for as long as nothing else says."""
+        self.graph, self.robot = graph, RobotPriors(graph, settings)
+        self.known = list(settings.known or ())
+        self.reference = ReferenceNoise()
+        self.wheel_sigmas = np.full(3, _FIRST_WHEELS)
+        self.floor_sigmas = np.array(_PLANAR_FLOOR if settings.robot.planar else _ANY_FLOOR)
+        self._ceiling_height, self._height = settings.ceiling_height, height
+        self._cached: tuple[tuple[np.ndarray, ...], Views] | None = None
+
+    def adjust(self, rounds: int = 1, steps: int = 5, more: Sequence[Factor] = ()) -> None:
+        graph = self.graph
+        for _ in range(rounds):
+            factors = [*self._factors(), *more]
+            settled = _SETTLED * len(graph.sights)
+            fit = solve(factors, graph.variables, self._layout(), max_steps=steps, settled=settled)
+            graph.variables = dict(fit.variables)
+            self._learn_slacks()
+            self._learn_travel()
+            outline_faces(graph, np.ones(graph.light_count, bool), only_unseen=True)
+            if np.abs(graph.variables[LENS]).max() > _LINEAR_LENS:
+                self.apply_lens()
+
+    def loosen(self, pixels: float) -> None:
+        """After a change that leaves the lights this far from their sights."""
+        self.graph.sights.slacks[:] = np.maximum(self.graph.sights.slacks, pixels)
+
+    def apply_lens(self) -> None:
+        graph = self.graph
+        if graph.lens:
+            graph.lens = graph.lens.changed(graph.variables[LENS][0])
+            corrected = graph.lens.corrected(graph.sights.stated.tolist())
+            # Where the lens model ends, a sight keeps its old rays, and may become an outlier.
+            pairs = zip(corrected, graph.sights.corrected, strict=True)
+            graph.sights = replace(graph.sights, corrected=np.array([a or b for a, b in pairs]))
+            graph.variables = {**graph.variables, LENS: 0 * graph.variables[LENS]}
+
+    def draws(self, count: int) -> dict[str, np.ndarray]:
+        """By name, (n, d, count) errors that the estimate may have."""
+        factors = list(self._factors())
+        inflations = [_VIEW_INFLATION] + [1.0] * (len(factors) - 1)
+        if self.reference.factors(self.graph):
+            inflations[1] = _REFERENCE_INFLATION
+        return error_draws(factors, self.graph.variables, self._layout(), count, inflations)
+
+    def residuals(self) -> ViewResiduals:
+        graph, turns = self.graph, hits_of(self.graph).turns
+        sights = graph.sights
+        key = (sights.corrected, sights.keyframes, sights.lights, turns)
+        if not (self._cached and all(map(np.array_equal, key, self._cached[0]))):
+            pairs = zip(sights.corrected, turns.tolist(), strict=True)
+            matches = [Match(each, _ANY_LUMINAIRE, turn) for each, turn in pairs]
+            fields = graph.lens.fields if graph.lens else _no_fields
+            self._cached = (key, Views(matches, sights.keyframes, sights.lights, fields))
+        return self._cached[1].linearize(graph.variables)
+
+    def surprises(self) -> np.ndarray:
+        """Each sight's chi-squared over the median that its noise would leave."""
+        left, sights = self.residuals(), self.graph.sights
+        whitened = self._whitening(left) @ left.residuals[..., None]
+        counts = sights.measured.sum(1) - sights.discs  # A disc's size is seldom telling.
+        # Each pose absorbs a part of its image's noise.
+        shares = np.maximum(1 - 4 / np.bincount(sights.keyframes, counts)[sights.keyframes], 0.3)
+        return np.asarray((whitened**2).sum((1, 2)) / (chdtri(np.arange(9), 0.5)[counts] * shares))
+
+    def _layout(self) -> Layout:
+        discs = self.graph.of_lights(self.graph.sights.discs)
+        free = {POSE: True, LUMINAIRES: _DISC_AXES | ~discs[:, None], **self.robot.free}
+        is_scaled = self._ceiling_height or IN_MAP_FRAME in self.graph.sections
+        free[ODOMETRY] = self.robot.free[ODOMETRY] & [bool(is_scaled), True, True]
+        return Layout(self.graph.variables, free)  # type: ignore[arg-type]
+
+    def _whitening(self, left: ViewResiduals) -> np.ndarray:
+        return whitening_of(left.noise(self.graph.sights.slacks * left.pixel_sizes))
+
+    def _factors(self) -> Iterator[Factor]:
+        graph = self.graph
+        self._set_twists()
+        left = self.residuals()
+        yield Factor(left.views, self._whitening(left), _VIEW_LOSS)
+        yield from self.reference.factors(graph)
+        yield from self._step_factors()
+        yield Factor(OnFloor(), np.diag(1 / self.floor_sigmas[[0, 1, 1]]), _STEP_LOSS)
+        yield from self.robot.factors()
+        yield from shape_factors(graph, seen_edges(graph, hits_of(graph)))
+        yield from known_factors(graph, self.known)
+        yield from self._gauge_factors()
+
+    def _set_twists(self) -> None:
+        """They matter only within one image's exposure, and so need not be estimated."""
+        graph = self.graph
+        velocities, spins, on_wheels = graph.keyframes.twists(graph.guides, graph.clock_offset)
+        scale, turn_scale, _ = graph.variables[ODOMETRY][0]
+        velocities = velocities * np.where(on_wheels, scale, self._view_gains())
+        twists = np.zeros((len(spins), 6))
+        twists[:, 0], twists[:, 1] = velocities.real, velocities.imag
+        twists[:, 5] = spins * np.where(on_wheels, turn_scale, 1)
+        graph.variables = {**graph.variables, TWIST: twists}
+
+    def _view_gains(self) -> np.ndarray:
+        """Round each keyframe, the metres driven for each one that the view alone suggested."""
+        graph = self.graph
+        chords = graph.keyframes.steps(graph.guides, graph.clock_offset).chords
+        whole = graph.sections == np.roll(graph.sections, 1)
+        driven, suggested = (
+            np.convolve(each * whole, np.ones(4))[2:-1] + 1e-3
+            for each in (np.diff(graph.distances, prepend=0), np.abs(chords))
+        )
+        return np.asarray(driven / suggested)
+
+    def _steps(self) -> tuple[Steps, Steps]:
+        """Those by odometry, and those by the view."""
+        graph, offset = self.graph, self.graph.clock_offset
+        chords, turns, on_wheels = graph.keyframes.steps(graph.guides, offset)
+        velocities, spins, _ = graph.keyframes.twists(graph.guides, offset)
+        linked = graph.keyframes.linked & (graph.sections == np.roll(graph.sections, 1))
+        ends, others = np.flatnonzero(linked & on_wheels), np.flatnonzero(linked & ~on_wheels)
+        chord_rates = velocities[ends] * np.exp(1j * turns[ends]) - velocities[ends - 1]
+        rates = (chord_rates - 1j * spins[ends - 1] * chords[ends], spins[ends] - spins[ends - 1])
+        return (
+            Steps(ends, chords[ends], turns[ends], rates, offset),
+            Steps(others, (chords * self._view_gains())[others], turns[others]),
+        )
+
+    def _step_factors(self) -> Iterator[Factor]:
+        wheels, view = self._steps()
+        if len(wheels.ends):
+            twists = self.graph.variables[TWIST][wheels.ends][:, [0, 1, 5]]
+            sigmas = np.hypot(self.wheel_sigmas * _root_lengths(wheels), _STAMP_JITTER * twists)
+            sigmas *= np.where(self._is_watched(wheels), 1, _BLIND)[:, None]
+            yield Factor(wheels, np.eye(3) / sigmas[..., None], _STEP_LOSS)
+        if len(view.ends):  # The sights say the same far better. This holds what they leave open.
+            sigmas = _VIEW_STEP_SIGMA + np.abs([view.chords, view.chords, view.turns]).T
+            yield Factor(view, np.eye(3) / sigmas[..., None])
+
+    def _is_watched(self, steps: Steps) -> np.ndarray:
+        """Whether lights were in sight at both ends."""
+        lit = np.bincount(self.graph.sights.keyframes, minlength=len(self.graph.keyframes)) > 0
+        return np.asarray(lit[steps.ends] & lit[steps.ends - 1])
+
+    def _gauge_factors(self) -> Iterator[Factor]:
+        """Hold each section's place and scale, unless the map's frame gives them."""
+        graph, poses = self.graph, self.graph.variables[POSE]
+        sections, firsts = np.unique(graph.sections, return_index=True)
+        sigmas = np.where(graph.keyframes.linked, np.inf, _ADRIFT_SIGMA)
+        sigmas[firsts[sections != IN_MAP_FRAME]] = _GAUGE_SIGMA
+        held = np.flatnonzero(np.isfinite(sigmas))
+        anchor = Anchor(POSE, held, Poses(poses.rotations[held], poses.positions[held]))
+        yield Factor(anchor, np.diag([1.0, 1, 0, 0, 0, 1]) / sigmas[held, None, None])
+        light_sections, height = graph.light_sections, self._ceiling_height
+        for section in np.unique(light_sections).tolist():
+            if height or (section != IN_MAP_FRAME and not self.has_wheels(section)):
+                lights = np.flatnonzero(light_sections == section)
+                yield ceiling_factor(graph, lights, height or graph.camera_height + self._height)
+
+    def has_wheels(self, section: int) -> bool:
+        graph = self.graph
+        chords, _, on_wheels = graph.keyframes.steps(graph.guides, graph.clock_offset)
+        return bool(np.abs(chords[on_wheels & (graph.sections == section)]).sum() > _WHEELS_SCALE)
+
+    def _learn_slacks(self) -> None:
+        graph, sights, left = self.graph, self.graph.sights, self.residuals()
+        noise = np.sqrt(left.noise()[:, np.arange(8), np.arange(8)])
+        own = graph.medians((noise / np.maximum(sights.table[..., 4], 1e-12)).min(1))
+        changes = np.clip(graph.medians(self.surprises()), _SLACK_STEP**-2, _SLACK_STEP**2)
+        squares = (graph.medians(sights.slacks) ** 2 + own**2) * changes - own**2
+        slacks = np.sqrt(np.maximum(squares, 0))[sights.lights]
+        sights.slacks[:] = np.maximum(slacks, np.median(slacks))
+
+    def _learn_travel(self) -> None:
+        variables, wheels = self.graph.variables, self._steps()[0]
+        if (watched := self._is_watched(wheels)).sum() > 20:
+            roots = _root_lengths(wheels)[watched]
+            shown = robust_sigmas(wheels.linearize(variables).residuals[watched] / roots)
+            # Where the lights are vague, poses follow odometry, and hide a share of its noise.
+            vague = np.median(self.graph.sights.slacks * self.residuals().pixel_sizes)
+            hidden = np.minimum(vague / np.median(roots) / self.wheel_sigmas, 3.0)
+            self.wheel_sigmas = np.maximum(shown * np.hypot(1, hidden), _LEAST_WHEELS)
+        residuals = OnFloor().linearize(variables).residuals
+        tilts = np.abs(places_of(residuals[:, 1:])) / np.sqrt(2)
+        learnt = _MARGIN * robust_sigmas(np.column_stack([residuals[:, 0], tilts]))
+        self.floor_sigmas = np.maximum(learnt, _LEAST_FLOOR)
+        self.reference.learn(self.graph)
+
+
+def _root_lengths(steps: Steps) -> np.ndarray:
+    """(n, 1): odometry's error grows as a random walk."""
+    return np.sqrt(np.abs(steps.chords) + _TURN_METRES * np.abs(steps.turns) + 0.01)[:, None]
+
+
+def _no_fields(rays: np.ndarray) -> np.ndarray:
+    return np.zeros((*rays.shape, 7))

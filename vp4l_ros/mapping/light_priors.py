@@ -1,0 +1,92 @@
+"""What is believed of the lights apart from the images."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from vp4l_ros.estimation.least_squares import Factor, cauchy
+from vp4l_ros.estimation.priors import Anchor, LevelFaces
+from vp4l_ros.estimation.travel import places_of
+from vp4l_ros.estimation.variables import LUMINAIRES, Faces, Poses
+from vp4l_ros.geometry.pose import rotations_from_vectors
+from vp4l_ros.localization.settings import SPREADS
+from vp4l_ros.luminaires.luminaire import Luminaire
+from vp4l_ros.mapping.graph import Graph
+from vp4l_ros.mapping.view_odometry import quarter_turns
+
+_TILT_SIGMA = 0.01  # Radians, of a light that is meant to hang level.
+_TILT_BY_SLACK = 0.1  # More for each pixel of misfit, so that a tilted one is free to show it.
+_SAME_HEIGHT = 0.02  # The share of their height within which lights count as on one ceiling.
+_CEILING_SIGMA = 0.003  # Metres, of the mean of those.
+# Too weak to bias anything. They keep still what no sight has shown.
+_UNSEEN_SIGMA, _HEIGHT_SIGMA, _FREE_SIGMA = 0.3, 3.0, 300.0
+_MEASURED_SIZE_SIGMA = 0.02  # Metres. What shines is seldom just what a tape measures.
+_MEASURED_ANGLE_SIGMA = 0.02
+FEW_KNOWN = 3  # Among so few, a luminaire that disagrees cannot be told from the others.
+
+
+def shape_factors(graph: Graph, seen: np.ndarray) -> Iterator[Factor]:
+    """`seen` says which edges were."""
+    count, faces = graph.light_count, graph.faces
+    tilts = _TILT_SIGMA + _TILT_BY_SLACK * graph.medians(graph.sights.slacks)
+    yield Factor(LevelFaces(), np.eye(2) / tilts[:, None, None], cauchy(6))
+    ends = np.column_stack([seen[:, 1::2].sum(1), seen[:, ::2].sum(1)])
+    sigmas = np.full((count, 8), _FREE_SIGMA)
+    sigmas[:, :2][ends == 0], sigmas[:, 6:][ends < 2] = _UNSEEN_SIGMA, _UNSEEN_SIGMA
+    sigmas[:, 2] = _HEIGHT_SIGMA
+    whitening = np.eye(8) / sigmas[..., None]
+    whitening[:, :3, :3] = whitening[:, :3, :3] @ faces.poses.rotations.transpose(0, 2, 1)
+    yield Factor(Anchor(LUMINAIRES, np.arange(count), faces), whitening)
+
+
+def on_ceiling(graph: Graph, lights: np.ndarray) -> np.ndarray:
+    """Of these lights, the indices of those at the commonest height."""
+    heights = graph.centers[lights, 2] - graph.camera_height
+    order = np.argsort(heights)
+    heights, totals = heights[order], np.append(0, np.cumsum(graph.counts[lights][order]))
+    reach = _SAME_HEIGHT * np.abs(heights)
+    low, high = (
+        np.searchsorted(heights, heights - reach),
+        np.searchsorted(heights, heights + reach, "right"),
+    )
+    best = (totals[high] - totals[low]).argmax()
+    return np.asarray(lights[order[low[best] : high[best]]])
+
+
+def ceiling_factor(graph: Graph, lights: np.ndarray, height: float) -> Factor:
+    chosen = on_ceiling(graph, lights)
+    faces = graph.faces.take(chosen)
+    means = faces + np.outer(height - faces.poses.positions[:, 2], np.eye(8)[2])
+    whitening = np.diag(np.eye(8)[2]) / (_CEILING_SIGMA * math.sqrt(len(chosen)))
+    return Factor(Anchor(LUMINAIRES, chosen, means), whitening)
+
+
+def known_sigmas(luminaires: Sequence[Luminaire]) -> np.ndarray:
+    return np.array([each.sigma or SPREADS.survey for each in luminaires])
+
+
+def known_factors(graph: Graph, known: Sequence[Luminaire]) -> Iterator[Factor]:
+    """One for the places, and one for the rest, which is often given only roughly."""
+    indices = graph.of_lights(graph.sights.known)
+    if not len(lights := np.flatnonzero(indices >= 0)):
+        return
+    luminaires = [known[index] for index in indices[lights].tolist()]
+    given, sigmas = Faces.of(luminaires), known_sigmas(luminaires)
+    ours, theirs = (places_of(each.poses.rotations[..., 0]) for each in (graph.faces, given))
+    turns = quarter_turns(ours[lights] / theirs)
+    rotations = given.poses.rotations @ rotations_from_vectors(np.outer(turns, [0, 0, np.pi / 2]))
+    sizes = np.where(turns[:, None] % 2, given.sizes[:, ::-1], given.sizes)
+    anchor = Anchor(LUMINAIRES, lights, Faces(Poses(rotations, given.poses.positions), sizes))
+    weights = np.zeros((len(lights), 8))
+    weights[:, :3] = 1 / sigmas[:, None]
+    yield Factor(
+        anchor, weights[..., None] * np.eye(8), cauchy(20) if len(lights) > FEW_KNOWN else None
+    )
+    weights = np.zeros((len(lights), 8))
+    weights[:, 3:6] = 1 / (_MEASURED_ANGLE_SIGMA + sigmas / sizes.max(1))[:, None]
+    weights[:, 6:] = 1 / (_MEASURED_SIZE_SIGMA + sigmas)[:, None]
+    weights[[each.is_disc for each in luminaires]] = 0
+    yield Factor(anchor, weights[..., None] * np.eye(8), cauchy(6))

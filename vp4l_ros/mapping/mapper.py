@@ -1,0 +1,144 @@
+"""From runs to a map and a calibration. docs/mapping.md describes the method."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from vp4l_ros.errors import InputError
+from vp4l_ros.estimation.variables import POSE
+from vp4l_ros.geometry.pose import Pose
+from vp4l_ros.luminaires.luminaire_map import LuminaireMap
+from vp4l_ros.mapping import frames
+from vp4l_ros.mapping.adjustment import Adjustment
+from vp4l_ros.mapping.calibration import Calibration, calibration_of
+from vp4l_ros.mapping.graph import IN_MAP_FRAME, Graph
+from vp4l_ros.mapping.known import match_known
+from vp4l_ros.mapping.loops import close_loops, leave_out_possible_repeats
+from vp4l_ros.mapping.reference import lay_on_reference
+from vp4l_ros.mapping.review import check_fit, frame_of, warnings_of
+from vp4l_ros.mapping.runs import Run
+from vp4l_ros.mapping.selection import leave_out_doubtful, leave_out_misfits
+from vp4l_ros.mapping.settings import MappingSettings
+from vp4l_ros.mapping.site import Changes, MappedLight, describe_lights, pixel_residuals
+from vp4l_ros.mapping.start import join_pieces, start_graph
+
+STAGES = ("following lights", "calibrating", "closing loops", "finding the frame", "adjusting")
+_DRAWS = 256  # They give each sigma to about 4 %.
+
+
+@dataclass(frozen=True, eq=False)
+class Mapping:
+    site: LuminaireMap  # With the known luminaires that the drive did not visit.
+    lights: list[MappedLight]
+    calibration: Calibration
+    changes: Changes
+    frame: str  # What gave the frame and the scale.
+    distance: float  # Metres driven.
+    merged: int  # How often a light was recognized as one met before.
+    left_out: Counter[str]  # Lights, by cause.
+    warnings: list[str]
+    residuals: np.ndarray  # Pixels, for each sight.
+    graph: Graph
+
+    def trajectory(self) -> Iterator[tuple[int, Pose]]:
+        """The base at each image's exposure, carried there from the keyframes on either side."""
+        graph, keyframes = self.graph, self.graph.keyframes
+        poses, offset = graph.variables[POSE], graph.clock_offset
+        for end in range(len(keyframes)):
+            run, start = graph.runs[keyframes.runs[end]], end - int(keyframes.linked[end])
+            images = np.arange(keyframes.images[start] + (start < end), keyframes.images[end] + 1)
+            times, sides = run.times[images], []
+            for side in (start, end):
+                guide = graph.guides[keyframes.runs[end]]
+                chords, turns, _ = guide.steps(keyframes.times[side] + 0 * times, times, offset)
+                steps = map(Pose.from_xy_yaw, chords.real, chords.imag, turns)
+                sides.append([poses[side] @ step for step in steps])
+            shares = np.interp(times, keyframes.times[[start, end]], [0, 1])
+            for image, before, after, share in zip(images, *sides, shares, strict=True):
+                yield (
+                    run.captures[image].stamp_ns + round(offset * 1e9),
+                    before.towards(after, share),
+                )
+
+
+def build_map(
+    runs: list[Run], settings: MappingSettings, on_stage: Callable[[str], object] = len
+) -> Mapping:
+    """Raises InputError, with the cause, for a drive that cannot be mapped."""
+    try:
+        return _build(runs, settings, map(on_stage, STAGES))
+    except np.linalg.LinAlgError:
+        raise InputError(
+            "the drive does not determine a map: pass under more lights, and with turns"
+        ) from None
+
+
+def _build(runs: list[Run], settings: MappingSettings, stages: Iterator[object]) -> Mapping:
+    next(stages)
+    if not runs:
+        raise InputError("holds no two images in a row: record a drive of several metres")
+    graph, height = start_graph(runs, settings)
+    adjustment = Adjustment(graph, settings, height)
+
+    next(stages)
+    adjustment.adjust(rounds=4, steps=6)
+    _weed(adjustment)
+    join_pieces(graph)
+    adjustment.loosen(1.0)
+    if any(run.reference for run in runs):
+        lay_on_reference(graph)
+    adjustment.adjust(rounds=2)
+
+    next(stages)
+    merged = close_loops(adjustment)
+    frames.join_sections(adjustment)
+
+    next(stages)
+    if settings.known:
+        frames.lay_on_known(adjustment, settings)
+        adjustment.adjust()
+        merged += close_loops(adjustment)
+        match_known(adjustment)
+        frames.join_sections(adjustment)
+    frames.keep_one_section(graph)
+
+    next(stages)
+    adjustment.adjust()
+    _weed(adjustment)
+    leave_out_possible_repeats(adjustment)
+    leave_out_doubtful(graph)
+    check_fit(graph)
+    adjustment.adjust(rounds=2)
+    draws = adjustment.draws(_DRAWS)
+    adjustment.robot.hold_unshown(draws)
+    adjustment.adjust()
+    adjustment.apply_lens()
+    if graph.sections[0] != IN_MAP_FRAME:
+        frames.lay_on_start(graph, settings.robot.initial_pose)
+
+    lights, changes = describe_lights(adjustment, draws)
+    unvisited = [each for each in adjustment.known if each.id in changes.unvisited]
+    site = LuminaireMap([*(each.luminaire for each in lights), *unvisited], settings.frame_id)
+    calibration = calibration_of(adjustment, settings.robot, draws)
+    return Mapping(
+        site,
+        lights,
+        calibration,
+        changes,
+        frame_of(adjustment, settings),
+        float(graph.distances[-1]),
+        merged,
+        Counter(cause for cause, _ in graph.left_out),
+        [*graph.warnings, *warnings_of(adjustment, settings, site)],
+        pixel_residuals(adjustment),
+        graph,
+    )
+
+
+def _weed(adjustment: Adjustment) -> None:
+    leave_out_misfits(adjustment)
+    check_fit(adjustment.graph)

@@ -1,0 +1,66 @@
+"""Travel along the floor, sampled in time. Places are complex numbers x + iy."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+_TWIST_SECONDS = 0.06  # To either side. Less is noisy, and more blurs the start of a turn.
+
+
+@dataclass(frozen=True, eq=False)
+class PlanarPath:
+    times: np.ndarray  # Seconds from its run's first image.
+    places: np.ndarray
+    headings: np.ndarray  # They run on past a whole turn.
+    known: np.ndarray  # For each sample but the first: whether the step to it was measured.
+
+    @staticmethod
+    def from_steps(
+        times: np.ndarray, chords: np.ndarray, turns: np.ndarray, known: np.ndarray
+    ) -> PlanarPath:
+        return PlanarPath(times, *chained(chords, turns), known)
+
+    @staticmethod
+    def unknown() -> PlanarPath:
+        return PlanarPath(np.array([-1.0, 0]), np.zeros(2, complex), np.zeros(2), np.zeros(1, bool))
+
+    def at(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return np.interp(times, self.times, self.places), np.interp(
+            times, self.times, self.headings
+        )
+
+    def steps(self, starts: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each chord, in the frame of its start, and each turn."""
+        (start, heading), (end, end_heading) = self.at(starts), self.at(ends)
+        return (end - start) * np.exp(-1j * heading), end_heading - heading
+
+    def twists(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The velocity in the moving frame, and the spin."""
+        starts, ends = (
+            np.clip(times + side * _TWIST_SECONDS, self.times[0], self.times[-1])
+            for side in (-1, 1)
+        )
+        chords, turns = self.steps(starts, ends)
+        seconds = np.maximum(ends - starts, 1e-3)
+        return chords * np.exp(-0.5j * turns) / seconds, turns / seconds
+
+    def covers(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        """Whether all of the way was measured."""
+        first, last = (
+            np.interp(each, self.times, self._gaps, left=-1.0, right=self._gaps[-1] + 1)
+            for each in (starts, ends)
+        )
+        return np.asarray((first == last) & (first >= 0) & (last <= self._gaps[-1]))
+
+    @cached_property
+    def _gaps(self) -> np.ndarray:
+        return np.append(0.0, np.cumsum(~self.known))
+
+
+def chained(chords: np.ndarray, turns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The places and headings that steps lead through, from the origin on."""
+    headings = np.append(0.0, np.cumsum(turns))
+    return np.append(0j, np.cumsum(chords * np.exp(1j * headings[:-1]))), headings

@@ -1,0 +1,100 @@
+"""Another localizer's poses as the map's frame."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from vp4l_ros.estimation.least_squares import Factor, cauchy
+from vp4l_ros.estimation.travel import Fixes, headings_of, places_of
+from vp4l_ros.estimation.variables import POSE
+from vp4l_ros.mapping.graph import IN_MAP_FRAME, Graph
+
+_SPACING = 1.0  # Metres between the poses that are used. Closer ones repeat each other's error.
+_MAX_CARRY = 1.0  # Seconds for which a pose is carried to a keyframe by odometry.
+_MIN_FIXES = 2
+_MEMORY_RANGE = (0.6, 0.95)
+_LEAST_SIGMAS = np.array([0.001, 0.001, 0.001])
+_RIGID_SPREAD = 1.0  # Metres. Poses that spread less give no scale, and their headings count.
+
+
+@dataclass
+class ReferenceNoise:
+    """How far the error e wanders: e = memory * e before + a new part with these sigmas."""
+
+    memory: float = 0.8
+    position_sigma: float = 0.1
+    heading_sigma: float = 0.05
+
+    def factors(self, graph: Graph) -> list[Factor]:
+        fixes = fixes_of(graph, graph.sections == IN_MAP_FRAME, self.memory)
+        if fixes is None:
+            return []
+        sigmas = np.array([self.position_sigma, self.position_sigma, self.heading_sigma])
+        shares = np.where(fixes.memories > 0, 1, math.sqrt(1 - self.memory**2))
+        return [Factor(fixes, shares[:, None, None] * np.diag(1 / sigmas), cauchy(15))]
+
+    def learn(self, graph: Graph) -> None:
+        fixes = fixes_of(graph, graph.sections == IN_MAP_FRAME, self.memory)
+        if fixes is None or (follows := fixes.memories > 0).sum() < 8:
+            return
+        errors = fixes.errors(graph.variables)
+        now, before = errors[follows], np.roll(errors, 1, 0)[follows]
+        # The fit has absorbed the slowest part of the error, so the memory is longer than it seems.
+        seeming = (now * before)[:, :2].sum() / ((before[:, :2] ** 2).sum() + 1e-12)
+        self.memory = float(np.clip(seeming + 4 / len(now), *_MEMORY_RANGE))
+        x, y, heading = np.maximum(robust_sigmas(now - self.memory * before), _LEAST_SIGMAS)
+        self.position_sigma, self.heading_sigma = math.hypot(x, y) / math.sqrt(2), float(heading)
+
+
+def robust_sigmas(residuals: np.ndarray) -> np.ndarray:
+    """Of each column: the root mean square, with outliers cut back."""
+    sizes = np.abs(residuals)
+    return np.asarray(np.sqrt((np.minimum(sizes, 3 * np.quantile(sizes, 0.7, 0)) ** 2).mean(0)))
+
+
+def fixes_of(graph: Graph, chosen: np.ndarray, memory: float = 0.0) -> Fixes | None:
+    """The reference at some of the chosen keyframes."""
+    offset, distances, columns = graph.clock_offset, graph.distances, []
+    for run, at in graph.keyframes.by_run():
+        path, guide = graph.runs[run].reference, graph.guides[run]
+        if path is None:
+            continue
+        images = np.flatnonzero(at & chosen)
+        times = graph.keyframes.times[images]
+        nearest = np.rint(np.interp(times + offset, path.times, np.arange(len(path.times))))
+        nearest = nearest.astype(int)
+        waits = np.abs(path.times[nearest] - offset - times)
+        # Of each stretch, the keyframe that is nearest in time to a pose.
+        order = np.argsort(waits)[: (waits < _MAX_CARRY).sum()]
+        kept = order[np.unique(distances[images[order]] // _SPACING, return_index=True)[1]]
+        images, times, nearest = images[kept], times[kept], nearest[kept]
+        chords, turns, _ = guide.steps(path.times[nearest] - offset, times, offset)
+        places = path.places[nearest] + chords * np.exp(1j * path.headings[nearest])
+        headings = path.headings[nearest] + turns
+        velocities, spins, _ = guide.twists(times, offset)
+        velocities = velocities * np.exp(1j * headings)
+        rates = np.column_stack([velocities.real, velocities.imag, spins])
+        columns.append((images, places, headings, rates, memory * (np.arange(len(images)) > 0)))
+    if sum(len(each[0]) for each in columns) < _MIN_FIXES:
+        return None
+    images, places, headings, rates, memories = map(np.concatenate, zip(*columns, strict=True))
+    return Fixes(images, places, headings, rates, memories, offset)
+
+
+def lay_on_reference(graph: Graph) -> None:
+    """Moves each section that the reference covers into its frame."""
+    placed = np.zeros(len(graph.sections), bool)
+    for section in np.unique(graph.sections).tolist():
+        if (fixes := fixes_of(graph, graph.sections == section)) is None:
+            continue
+        poses = graph.variables[POSE]
+        ours = places_of(poses.positions)[fixes.images]
+        turn = np.exp(1j * (fixes.headings - headings_of(poses)[fixes.images])).mean()
+        arms, weight = ours - ours.mean(), _RIGID_SPREAD**2
+        gain = (np.vdot(arms, fixes.places) + weight * turn) / (np.vdot(arms, arms).real + weight)
+        graph.move_section(section, gain, fixes.places.mean() - gain * ours.mean())
+        placed |= graph.sections == section
+    graph.sections = np.where(placed, IN_MAP_FRAME, graph.sections)

@@ -1,0 +1,106 @@
+"""Whether the result can be trusted, and what its user should know about it."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from vp4l_ros.errors import InputError
+from vp4l_ros.estimation.travel import ODOMETRY
+from vp4l_ros.estimation.variables import MOUNT
+from vp4l_ros.luminaires.luminaire_map import LuminaireMap
+from vp4l_ros.mapping.adjustment import Adjustment
+from vp4l_ros.mapping.graph import IN_MAP_FRAME, Graph
+from vp4l_ros.mapping.known import known_errors
+from vp4l_ros.mapping.light_priors import FEW_KNOWN
+from vp4l_ros.mapping.reference import fixes_of
+from vp4l_ros.mapping.settings import MappingSettings
+from vp4l_ros.mapping.start import ASSUMED_HEIGHT
+
+_MAX_SLACK = 2.5  # Pixels. A fit that leaves more has not found what the camera saw.
+_MIN_KEPT_SHARE = 0.3  # Of all sights.
+_ODD_SCALE, _ODD_HEIGHT, _ODD_REFERENCE = 0.06, 0.06, 0.15  # A share, and metres.
+_ODD_KNOWN = 4.0  # Sigmas.
+_ROUGH_FLOOR = (0.03, 0.03)  # Metres and radians.
+_BROADCAST_ERROR = 0.02  # Metres, beside three sigmas, beyond which the decoder objects.
+
+
+def check_fit(graph: Graph) -> None:
+    causes: Counter[str] = Counter()
+    for cause, sights in graph.left_out:
+        causes[cause] += sights
+    if len(graph.sights) <= _MIN_KEPT_SHARE * (len(graph.sights) + causes.total()):
+        usual = "".join(f": the usual one {cause}" for cause, _ in causes.most_common(1))
+        raise InputError(f"too few of the lights seen can be mapped{usual}")
+    if (slack := float(np.median(graph.sights.slacks))) > _MAX_SLACK:
+        raise InputError(
+            f"no still ceiling explains the images, which stay {slack:.0f} px off: is the "
+            "calibration for this camera and resolution, and is the camera fixed to the robot?"
+        )
+
+
+def frame_of(adjustment: Adjustment, settings: MappingSettings) -> str:
+    graph = adjustment.graph
+    if graph.sections[0] == IN_MAP_FRAME:
+        count = len(known_errors(adjustment)[1])
+        sources = ["the reference"] * bool(adjustment.reference.factors(graph))
+        return " and ".join(sources + [f"{count} known luminaires"] * bool(count))
+    start = "the initial pose" if settings.robot.initial_pose else "the base's first pose"
+    scale = "odometry" if adjustment.has_wheels(graph.sections[0]) else "a guess"
+    return (
+        f"{start}, with the scale from {'the ceiling height' if settings.ceiling_height else scale}"
+    )
+
+
+def warnings_of(
+    adjustment: Adjustment, settings: MappingSettings, site: LuminaireMap
+) -> Iterator[str]:
+    graph = adjustment.graph
+    section, variables = graph.sections[0], graph.variables
+    if not (section == IN_MAP_FRAME or settings.ceiling_height or adjustment.has_wheels(section)):
+        yield (
+            f"nothing gives the scale, so the lights are taken to hang {ASSUMED_HEIGHT} m above "
+            "the camera: give --ceiling-height"
+        )
+    if abs(variables[ODOMETRY][0, 0] - 1) > _ODD_SCALE:
+        yield (
+            f"a metre of odometry comes out as {variables[ODOMETRY][0, 0]:.2f} m: check the "
+            "wheels' size, and the measurements that gave the scale"
+        )
+    rise = variables[MOUNT].positions[0, 2] - graph.mount.position[2] if graph.mount else 0
+    if abs(rise) > _ODD_HEIGHT:
+        yield f"the camera comes out {rise:+.2f} m from its height in TF: check the heights given"
+    errors, sigmas = known_errors(adjustment)
+    worst = np.linalg.norm(errors, axis=1)
+    if len(sigmas) <= FEW_KNOWN and (worst > _ODD_KNOWN * sigmas).any():
+        yield f"a known luminaire is {worst.max() * 1000:.0f} mm off what was seen: measure again"
+    if section == IN_MAP_FRAME and (fixes := fixes_of(graph, graph.sections == section)):
+        gap = float(np.sqrt((fixes.errors(variables)[:, :2] ** 2).sum(1).mean()))
+        if gap > _ODD_REFERENCE:
+            yield f"the reference is {gap:.2f} m RMS off the drive: had it lost its way?"
+    if settings.robot.planar and (adjustment.floor_sigmas > _ROUGH_FLOOR).any():
+        yield "the base does not stay on a level floor: leave out --planar"
+    if contradicted := _contradicted(graph, site):
+        yield (
+            f"{len(contradicted)} luminaires, such as {min(contradicted)}, broadcast coordinates "
+            "that differ from this map, and the nodes will then not trust their IDs: encode them "
+            "again from this map"
+        )
+
+
+def _contradicted(graph: Graph, site: LuminaireMap) -> set[int]:
+    sent = {
+        each.id: each.luminaire
+        for run in graph.runs
+        for capture in run.captures
+        for each in capture.identities
+        if each.id is not None and each.luminaire and each.from_light
+    }
+    return {
+        number
+        for number, each in sent.items()
+        if (mapped := site.get(number))
+        and each.pose.distance_to(mapped.pose) > _BROADCAST_ERROR + 3 * mapped.sigma
+    }

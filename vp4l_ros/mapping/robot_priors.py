@@ -1,0 +1,83 @@
+"""What is believed of the robot before the drive, and which of that the drive could not improve."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from vp4l_ros.estimation.least_squares import Factor, cauchy
+from vp4l_ros.estimation.priors import FLOOR, Anchor
+from vp4l_ros.estimation.travel import ODOMETRY, STAMP_OFFSET
+from vp4l_ros.estimation.variables import LENS, MOUNT, ROW_TIME, Poses
+from vp4l_ros.geometry.pose import Pose
+from vp4l_ros.localization.settings import SPREADS
+from vp4l_ros.mapping.graph import Graph
+from vp4l_ros.mapping.lens import LENS_SIGMAS
+from vp4l_ros.mapping.settings import MappingSettings
+
+_MOUNT_SIGMAS = np.array([0.02, 0.02, 0.01, 0.03, 0.03, 0.03])  # Metres and radians.
+_UNSTATED_MOUNT_SIGMAS = np.array([0.3, 0.3, 0.3, 0.3, 0.3, 1])
+_ODOMETRY_SIGMAS = np.array([0.02, 0.03, 0.015])
+_CLOCK_SIGMA, _FLOOR_SIGMA = 0.05, 0.01
+_STATED_ROW_TIME = 0.02  # The share by which one that is given may be off.
+_TAILS = cauchy(6.0)  # Anything stated may be grossly wrong, and then the drive must prevail.
+_UNSHOWN = 0.6  # Of a prior's sigma. A drive that leaves more has not shown that number.
+_CONTRADICTED = 2.5  # Prior sigmas.
+
+
+class RobotPriors:
+    def __init__(self, graph: Graph, settings: MappingSettings) -> None:
+        robot, self._graph = settings.robot, graph
+        self._means: dict[str, Any] = {
+            MOUNT: Poses.of(graph.mount or Pose.identity()),
+            STAMP_OFFSET: np.zeros((1, 1)),
+            **{name: graph.variables[name] for name in (ROW_TIME, ODOMETRY, FLOOR)},
+        }
+        self.sigmas = {
+            MOUNT: _MOUNT_SIGMAS if graph.mount else _UNSTATED_MOUNT_SIGMAS,
+            LENS: LENS_SIGMAS,
+            STAMP_OFFSET: np.array([_CLOCK_SIGMA]),
+            ROW_TIME: np.array([abs(robot.row_time) * _STATED_ROW_TIME or SPREADS.row_time]),
+            ODOMETRY: _ODOMETRY_SIGMAS,
+            FLOOR: np.array([_FLOOR_SIGMA]),
+        }
+        self.free = {name: np.ones(len(each), bool) for name, each in self.sigmas.items()}
+        self.free[LENS][:], self.free[FLOOR][:] = graph.lens is not None, not robot.planar
+        has_base = graph.mount or robot.planar or any(len(g.wheels.times) > 2 for g in graph.guides)
+        self.free[MOUNT][:] = bool(has_base)  # With none, the camera stands in for the base.
+
+    def mean(self, name: str) -> Any:
+        if name != LENS:
+            return self._means[name]
+        lens = self._graph.lens  # The variable counts from the lens as it is known now.
+        return -lens.weights[None] if lens else np.zeros((1, len(LENS_SIGMAS)))
+
+    def factors(self) -> list[Factor]:
+        return [
+            Factor(
+                Anchor(name, np.zeros(1, int), self.mean(name), True), 1 / s[:, None, None], _TAILS
+            )
+            for name, s in self.sigmas.items()
+            if self.free[name].any()
+        ]
+
+    def hold_unshown(self, draws: dict[str, np.ndarray]) -> None:
+        """Puts back what the drive did not show, the least known first.
+
+        Two numbers may be known only together. Holding one then shows the other, which stays free.
+        """
+        variables = dict(self._graph.variables)
+        numbers = [(name, n) for name, free in self.free.items() for n in np.flatnonzero(free)]
+        for name, index in numbers:  # Such as odometry's scale, where that is the map's.
+            self.free[name][index] = draws[name][0, index].any()
+        errors = np.array([draws[name][0, n] / self.sigmas[name][n] for name, n in numbers])
+        offsets = {name: variables[name] - self.mean(name) for name in self.free}
+        doubted = [abs(offsets[k][0, n]) < _CONTRADICTED * self.sigmas[k][n] for k, n in numbers]
+        while (spreads := np.sqrt((errors**2).mean(1)) * doubted).max() > _UNSHOWN:
+            worst = errors[spreads.argmax()]
+            name, index = numbers[spreads.argmax()]
+            errors = errors - np.outer(errors @ worst / (worst @ worst), worst)
+            self.free[name][index], offsets[name][0, index] = False, 0
+            variables[name] = self.mean(name) + offsets[name]
+        self._graph.variables = variables

@@ -1,0 +1,131 @@
+"""Leaves out what is no luminaire to localize by: reflections, screens, moving and brief lights."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.spatial import ConvexHull
+
+from vp4l_ros.estimation.travel import places_of
+from vp4l_ros.estimation.variables import Faces
+from vp4l_ros.luminaires.luminaire import STRIP_ASPECT
+from vp4l_ros.mapping.adjustment import Adjustment
+from vp4l_ros.mapping.faces import INWARD
+from vp4l_ros.mapping.graph import NO_ID, Graph
+from vp4l_ros.mapping.plan import Plan, near_pairs, tree_of, xy_of
+from vp4l_ros.mapping.view_odometry import on_plane
+
+_MISFIT_METRES, _MISFIT_FACTOR = 0.02, 5.0  # A light must exceed both, the latter of the usual.
+_OUTLIER = 25.0  # Times the usual chi-squared.
+_MIN_SIGHTS, _MIN_PARALLAX = 4, 0.15  # The latter in heights.
+_MAX_TILT = math.radians(65)
+_MIN_HEIGHT, _MAX_HEIGHT = 0.15, 6.0  # Above the camera, in metres and in usual heights.
+_MIN_SEEN_SHARE = 0.35  # Of the keyframes in which it should have been.
+_WELL_INSIDE = 0.85  # Of the field of view.
+_SAME_HEIGHT = 0.08  # Of the height, for two lights that cannot overlap.
+_CORNERS = np.array([[-1, -1, 0], [1, -1, 0], [1, 1, 0], [-1, 1, 0]]) / 2
+
+
+def leave_out_misfits(adjustment: Adjustment) -> None:
+    """Lights that are no still face overhead, and single sights that contradict their light."""
+    graph = adjustment.graph
+    metres = graph.medians(graph.sights.slacks * adjustment.residuals().pixel_sizes)
+    usual = np.median(metres[graph.sights.lights])
+    graph.leave_out(
+        metres > max(_MISFIT_METRES, _MISFIT_FACTOR * usual), "moves, or is a reflection"
+    )
+    heights = graph.centers[:, 2] - graph.camera_height
+    odd = (heights < _MIN_HEIGHT) | (
+        heights > _MAX_HEIGHT * np.median(heights[graph.sights.lights])
+    )
+    graph.leave_out(
+        odd | (graph.faces.poses.rotations[:, 2, 2] < math.cos(_MAX_TILT)), "is not overhead"
+    )
+    if len(graph.sights):
+        fits = adjustment.surprises() < _OUTLIER
+        graph.keep_sights(fits & (np.bincount(graph.sights.lights, fits)[graph.sights.lights] > 1))
+
+
+def leave_out_doubtful(graph: Graph) -> None:
+    """Once loops are closed, so that all that was seen of a light counts."""
+    for cause, test in (
+        ("was seen only briefly", _is_brief),
+        ("was seen only in part", _is_partial),
+        ("shows only now and then, as a reflection or a screen does", _is_fleeting),
+        ("repeats another's place or ID", _is_repeat),
+    ):
+        if len(graph.sights):
+            graph.leave_out(test(graph) & (graph.of_lights(graph.sights.known) < 0), cause)
+
+
+def chances_to_see(graph: Graph, faces: Faces, ranges: np.ndarray) -> np.ndarray:
+    """For each face, the keyframes within its range that had all of it well in view."""
+    sights, cameras = graph.sights, graph.cameras
+    field = on_plane(sights.table[..., :3])[sights.measured]
+    lines = ConvexHull(xy_of(field), qhull_options="QJ").equations
+    lit = np.unique(sights.keyframes)  # Not those with a covered lens.
+    found = tree_of(places_of(cameras.positions[lit])).query_ball_point(
+        faces.poses.positions[:, :2], ranges
+    )
+    counts = np.zeros(len(found), int)
+    for index, near in enumerate(found):
+        corners = faces.poses[index].to_parent(_CORNERS * [*faces.sizes[index], 0])
+        rays = (corners - cameras.positions[lit[near], None]) @ cameras.rotations[lit[near]]
+        points = xy_of(field.mean() + (on_plane(rays) - field.mean()) / _WELL_INSIDE)
+        counts[index] = (points @ lines[:, :2].T + lines[:, 2] < 0).all((1, 2)).sum()
+    return counts
+
+
+def sight_ranges(graph: Graph) -> np.ndarray:
+    """Along the floor, from the camera to the light."""
+    offsets = graph.centers[graph.sights.lights] - graph.cameras.positions[graph.sights.keyframes]
+    return np.abs(places_of(offsets))
+
+
+def _is_brief(graph: Graph) -> np.ndarray:
+    places = graph.cameras.positions[graph.sights.keyframes, :2].T
+    baselines = np.hypot(*(graph.of_lights(each) + graph.of_lights(-each) for each in places))
+    heights = graph.centers[:, 2] - graph.camera_height
+    return np.asarray((graph.counts < _MIN_SIGHTS) | (baselines < _MIN_PARALLAX * heights))
+
+
+def _is_partial(graph: Graph) -> np.ndarray:
+    """A row serves without its ends."""
+    plan = Plan.of_graph(graph)
+    rows = [
+        plan.seen[:, axis::2].all(1)
+        & (plan.sizes[:, axis] > STRIP_ASPECT * plan.sizes[:, 1 - axis])
+        for axis in (0, 1)
+    ]
+    return np.asarray(~(plan.is_whole | rows[0] | rows[1]))
+
+
+def _is_fleeting(graph: Graph) -> np.ndarray:
+    ranges = sight_ranges(graph)
+    # It should show from as far off as it ever did, and from as far as lights usually do.
+    reach = np.maximum(graph.of_lights(ranges), np.median(ranges))
+    return np.asarray(graph.counts < _MIN_SEEN_SHARE * chances_to_see(graph, graph.faces, reach))
+
+
+def _is_repeat(graph: Graph) -> np.ndarray:
+    """Of two that overlap or send one ID, the one that was seen less."""
+    plan = Plan.of_graph(graph)
+    ranks = graph.counts + len(graph.sights) * (graph.of_lights(graph.sights.known) >= 0)
+    first, second = near_pairs(plan, plan, 0.1)
+    heights = plan.heights - graph.camera_height
+    clash = _holds(plan.take(first), plan.places[second]) | _holds(
+        plan.take(second), plan.places[first]
+    )
+    clash &= np.abs(heights[first] - heights[second]) < _SAME_HEIGHT * heights[first]
+    clash |= (plan.ids[first] == plan.ids[second]) & (plan.ids[first] != NO_ID)
+    repeats, order = np.zeros(len(plan), bool), np.argsort(np.argsort(-ranks))
+    pairs = np.array([first, second]).T[clash & (order[first] < order[second])]
+    for better, worse in pairs[np.argsort(order[pairs[:, 0]])].tolist():
+        repeats[worse] |= not repeats[better]
+    return repeats
+
+
+def _holds(plan: Plan, places: np.ndarray) -> np.ndarray:
+    offsets = (((places - plan.places) / plan.axes)[:, None] * INWARD[[3, 0]].conj()).real
+    return np.asarray((np.abs(offsets) < plan.sizes / 2 + _MISFIT_METRES).all(1))

@@ -1,0 +1,229 @@
+"""The graph's first state: poses by dead reckoning, and a level face for each track."""
+
+from __future__ import annotations
+
+import cmath
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from vp4l_ros.errors import InputError
+from vp4l_ros.estimation.priors import FLOOR
+from vp4l_ros.estimation.travel import ODOMETRY, STAMP_OFFSET, headings_of, places_of
+from vp4l_ros.estimation.variables import (
+    LENS,
+    MOUNT,
+    POSE,
+    ROW_TIME,
+    Poses,
+)
+from vp4l_ros.geometry.pose import Pose, rotations_from_vectors
+from vp4l_ros.luminaires.reading_problem import Problem
+from vp4l_ros.mapping.faces import outline_faces, start_faces
+from vp4l_ros.mapping.graph import NO_ID, Graph, Sights
+from vp4l_ros.mapping.keyframes import Guide, Keyframes, choose_keyframes
+from vp4l_ros.mapping.lens import LENS_SIGMAS, Lens
+from vp4l_ros.mapping.paths import PlanarPath, chained
+from vp4l_ros.mapping.rough_calibration import calibrate_roughly
+from vp4l_ros.mapping.runs import Run, stated_mount
+from vp4l_ros.mapping.settings import MappingSettings
+from vp4l_ros.mapping.view_odometry import Followed, follow
+
+ASSUMED_HEIGHT = 2.5  # Metres from the camera to the ceiling, where nothing gives the scale.
+_MIN_TRAVEL = 0.25  # Heights. With less parallax, nothing shows how high a light hangs.
+_MIN_SIGHTS = 2
+_FIRST_SLACK = 6.0  # Pixels: about what dead reckoning and an uncalibrated robot leave.
+_GROSS_HEADING = 0.1  # Radians. A smaller error of the camera's heading is left to the adjustment.
+# Keyframes. Dead reckoning bends a longer piece too far for Gauss-Newton to straighten.
+_PIECE = 150
+_BEACON_SHARE = 0.3  # Of a track's images, in which regular stripes must have been seen.
+
+
+def start_graph(runs: list[Run], settings: MappingSettings) -> tuple[Graph, float]:
+    """In short pieces, each a section. Also gives the lights' usual height above the camera."""
+    mount, warnings = stated_mount(runs), list[str]()
+    start = mount or Pose.identity()
+    followed = [follow(run, start.rotation) for run in runs]
+    _check_enough(followed)
+    floor = (
+        runs[0].captures[-1].base_height if settings.base_height is None else settings.base_height
+    )
+    wheels, offset, gain = _against_wheels(runs, followed, warnings)
+    if gain is None:
+        ceiling = settings.ceiling_height or (settings.known and settings.known.usual_height)
+        gain = ceiling - floor - start.position[2] if ceiling else ASSUMED_HEIGHT
+        if gain <= 0:
+            raise InputError(f"a ceiling at z = {ceiling:g} m is not above the camera")
+    height, heading = abs(gain), cmath.phase(gain)
+    heading *= abs(heading) > _GROSS_HEADING
+    start = start.moved(np.array([0, 0, 0, 0, 0, heading]))
+    guides = [
+        Guide(path, _of_base(each.path, cmath.rect(height, heading), complex(*start.position[:2])))
+        for path, each in zip(wheels, followed, strict=True)
+    ]
+    keyframes = _keyframes(runs, followed, guides, offset, height)
+    order = np.arange(len(keyframes))
+    pieces = np.cumsum((order - np.maximum.accumulate(order * ~keyframes.linked)) % _PIECE == 0)
+    places, headings = (each[1:] for each in chained(*keyframes.steps(guides, offset)[:2]))
+    lens = Lens(settings.camera, np.zeros(len(LENS_SIGMAS))) if settings.camera else None
+    if lens and lens.stated.rectification is not None:  # The mount takes that turn over.
+        turn = Pose(lens.stated.rectification.T, np.zeros(3))
+        start, mount = start @ turn, mount and mount @ turn
+    robot = settings.robot
+    variables = {
+        POSE: Poses(
+            rotations_from_vectors(np.outer(headings, [0, 0, 1])),
+            np.column_stack([places.real, places.imag, floor + 0 * headings]),
+        ),
+        MOUNT: Poses.of(start),
+        LENS: np.zeros((1, len(LENS_SIGMAS))),
+        STAMP_OFFSET: np.array([[offset]]),
+        ROW_TIME: np.array([[robot.row_time]]),
+        ODOMETRY: np.array([[robot.odometry_scale, robot.odometry_turn_scale, 0]]),
+        FLOOR: np.array([[floor]]),
+    }
+    sights = _sights(followed, keyframes, pieces, lens)
+    graph = Graph(runs, guides, keyframes, pieces, sights, variables, lens, mount, warnings)
+    start_faces(graph, height)
+    return graph, height
+
+
+def join_pieces(graph: Graph) -> None:
+    """Lays the pieces end to end, and makes one light of each track that a cut had parted."""
+    chords, turns, _ = graph.keyframes.steps(graph.guides, graph.clock_offset)
+    cuts = np.flatnonzero(graph.keyframes.linked & (graph.sections != np.roll(graph.sections, 1)))
+    for cut in cuts.tolist():
+        poses = graph.variables[POSE]
+        before, after = places_of(poses.positions[cut - 1 : cut + 1])
+        heading, next_heading = headings_of(poses)[cut - 1 : cut + 1]
+        turn = cmath.rect(1, heading + turns[cut] - next_heading)
+        place = before + chords[cut] * cmath.rect(1, heading)
+        graph.move_section(graph.sections[cut], turn, place - turn * after)
+    graph.sections = np.cumsum(~graph.keyframes.linked)
+    tracks, order = graph.of_lights(graph.sights.tracks), np.argsort(graph.counts)
+    best = dict(zip(tracks[order].tolist(), order.tolist(), strict=True))
+    merge_lights(graph, np.array([best[each] for each in tracks.tolist()]))
+
+
+def merge_lights(graph: Graph, survivors: np.ndarray) -> None:
+    """Each light becomes the one that `survivors` names."""
+    grown = np.bincount(survivors)[np.unique(survivors)] > 1
+    graph.relabel(survivors[graph.sights.lights])
+    outline_faces(graph, grown)
+
+
+def _check_enough(followed: list[Followed]) -> None:
+    if not any(each.sightings for each in followed):
+        raise InputError(
+            "no light was seen overhead: is the lens covered, or the mount wrong in TF? "
+            "`vp4l check` on the bag says more"
+        )
+    travel = max(np.abs(each.path.places).max() for each in followed)
+    if travel < _MIN_TRAVEL:
+        raise InputError(
+            "the lights hardly move in the image: drive several metres under them, with turns"
+        )
+
+
+def _against_wheels(
+    runs: list[Run], followed: list[Followed], warnings: list[str]
+) -> tuple[list[PlanarPath], float, complex | None]:
+    """The odometry that can be used, the clock offset, and the view's gain if anything shows it."""
+    wheels, views = [run.wheels() for run in runs], [each.firm for each in followed]
+    rough = calibrate_roughly(list(zip(views, wheels, strict=True)))
+    if rough and rough.is_unrelated and not rough.is_mirrored:
+        warnings.append(
+            "odometry does not move as the view does, and is not used: is it stuck, or are its "
+            "stamps or the images' more than a second off?"
+        )
+        wheels, rough = [PlanarPath.unknown()] * len(runs), None
+    elif any(r.odometry.stamps_ns for r in runs) and not any(
+        path.covers(run.times, run.times).any() for path, run in zip(wheels, runs, strict=True)
+    ):
+        warnings.append("odometry follows another clock than the images, and is not used")
+    if rough is None:
+        references = [run.reference or PlanarPath.unknown() for run in runs]
+        rough = calibrate_roughly(list(zip(views, references, strict=True)))
+    if rough and rough.is_mirrored:
+        raise InputError(
+            "the view turns one way when the robot turns the other: the image is mirrored"
+        )
+    if rough is None or rough.is_unrelated:
+        return wheels, 0.0, None
+    return wheels, rough.clock_offset, rough.gain
+
+
+def _of_base(view: PlanarPath, gain: complex, arm: complex) -> PlanarPath:
+    return replace(view, places=gain * view.places - arm * np.exp(1j * view.headings))
+
+
+def _keyframes(
+    runs: list[Run], followed: list[Followed], guides: list[Guide], offset: float, height: float
+) -> Keyframes:
+    columns = []
+    for index, (run, seen, guide) in enumerate(zip(runs, followed, guides, strict=True)):
+        lit = np.bincount(seen.images, minlength=len(run.times)) > 0
+        images, linked = choose_keyframes(run.times, lit, guide, offset, height)
+        columns.append((np.full(len(images), index), images, run.times[images], linked))
+    return Keyframes(*map(np.concatenate, zip(*columns, strict=True)))
+
+
+def _sights(
+    followed: list[Followed], keyframes: Keyframes, pieces: np.ndarray, lens: Lens | None
+) -> Sights:
+    rows, first_track = [], 0
+    for run, at in keyframes.by_run():
+        seen, (ids, periods) = followed[run], _signals(followed[run])
+        chosen = dict(zip(keyframes.images[at].tolist(), np.flatnonzero(at).tolist(), strict=True))
+        rows += [
+            (
+                chosen[image],
+                first_track + n,
+                each,
+                ids.get(n, NO_ID),
+                periods.get(n, 0.0),
+                read.problem == Problem.NO_STRIPES,
+            )
+            for each, read, image, n in zip(
+                seen.sightings,
+                seen.identities,
+                seen.images.tolist(),
+                seen.tracks.tolist(),
+                strict=True,
+            )
+            if image in chosen
+        ]
+        first_track += len(seen.tracks)
+    frames, tracks, stated, sent, stripes, plain = (
+        np.array([row[n] for row in rows]) for n in range(6)
+    )
+    corrected = np.array(lens.corrected(stated.tolist())) if lens else stated
+    usable = np.array([each is not None for each in corrected], bool)
+    labels = np.unique(tracks * (pieces[-1] + 1) + pieces[frames], return_inverse=True)[1]
+    usable &= np.bincount(labels, usable)[labels] >= _MIN_SIGHTS
+    if not usable.any():
+        raise InputError(
+            "no light could be followed from image to image: drive more slowly, or raise the "
+            "frame rate"
+        )
+    slacks, known = np.full(len(rows), _FIRST_SLACK), np.full(len(rows), -1)
+    sights = Sights(frames, labels, tracks, stated, corrected, sent, stripes, plain, slacks, known)
+    sights = sights.take(usable)
+    return replace(sights, lights=np.unique(sights.lights, return_inverse=True)[1])
+
+
+def _signals(seen: Followed) -> tuple[dict[int, int], dict[int, float]]:
+    """By track: the ID that it sent, and the period of its stripes."""
+    tracks, ids, periods = seen.tracks.tolist(), {}, dict[int, list[float]]()
+    for track, identity in zip(tracks, seen.identities, strict=True):
+        if identity.period_rows:
+            periods.setdefault(track, []).append(identity.period_rows)
+        elif identity.id is not None:
+            ids[track] = identity.id
+    lengths = Counter(tracks)
+    return ids, {
+        track: float(np.median(each))
+        for track, each in periods.items()
+        if len(each) > _BEACON_SHARE * lengths[track]
+    }
