@@ -1,3 +1,4 @@
+import os
 import re
 import subprocess
 import sys
@@ -63,3 +64,19 @@ def test_one_process_gives_the_same_nodes_topics_and_poses(session, simulated):
         1,
         0,
     )
+
+
+def test_one_process_that_is_too_slow_for_the_camera_keeps_up_with_odometry(
+    session, simulated, tmp_path
+):
+    (tmp_path / "sitecustomize.py").write_text(
+        "import time\nfrom vp4l_ros.detection.detector import Detector\ndetect = Detector.detect\n"
+        "Detector.detect = lambda *arguments: time.sleep(0.1) or detect(*arguments)\n"
+    )
+    session.environment["PYTHONPATH"] = os.pathsep.join([str(tmp_path), *sys.path])
+    corners = session.listen("corners", CLOUD)
+    nodes = session.start_stages(composed=True, map=simulated / "map.yaml", use_sim_time=True)
+    player = session.run("vp4l", "play", simulated, "--clock")
+    session.wait_until(lambda: not player.running)
+    assert 1 < len(corners) < 30
+    assert "behind the images" not in nodes["solver"].output

@@ -21,6 +21,7 @@ from vp4l_ros.luminaires.observations import Identity
 from vp4l_ros.messages.cameras import CameraWatcher, camera_namespace, names_rectified_images
 from vp4l_ros.nodes.bridge import grey_of, image_message
 from vp4l_ros.nodes.camera_subscription import CameraSubscription
+from vp4l_ros.nodes.pacing import Pacer
 from vp4l_ros.nodes.stage import ERROR, OK, WARN, Stage, Status
 from vp4l_ros.nodes.table_topics import TablePublisher, listen_to_table
 
@@ -51,6 +52,7 @@ class DetectorNode(Stage):
         self._skipped, self._last_raw = 0, -_RAW_SILENCE_SECONDS
         self._subscriptions_by_topic: dict[str, CameraSubscription] = {}
         self._has_labels = False
+        self._pacer = Pacer(self, self._image_topic, self._on_image)
         self._review_subscriptions()
         self.repeat(_REVIEW_SECONDS, self._review_subscriptions, steady=True)
 
@@ -87,7 +89,7 @@ class DetectorNode(Stage):
             wanted[self._image_topic] = Image, self._on_raw
         # Listening has a price: a camera compresses only while someone is subscribed.
         if transport != "raw" and time.monotonic() - self._last_raw >= _RAW_SILENCE_SECONDS:
-            wanted[f"{self._image_topic}/compressed"] = CompressedImage, self._on_image
+            wanted[f"{self._image_topic}/compressed"] = CompressedImage, self._pacer.offer
         return wanted
 
     def _review_subscriptions(self) -> None:
@@ -108,7 +110,7 @@ class DetectorNode(Stage):
 
     def _on_raw(self, message: Image) -> None:
         self._last_raw = time.monotonic()
-        self._on_image(message)
+        self._pacer.offer(message)
 
     def _on_image(self, message: Image | CompressedImage) -> None:
         stamp_ns = messages.stamp_of(message)

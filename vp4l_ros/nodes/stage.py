@@ -60,9 +60,11 @@ class Stage(LifecycleNode):
         self.add_on_set_parameters_callback(self._on_set_parameters)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         # On the steady clock, so that it also speaks when simulated time stands still.
-        self._steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self.steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self.create_timer(
-            1.0, lambda: self.guarded("diagnostics", self._publish_diagnostics), clock=self._steady
+            1.0,
+            lambda: self.guarded("diagnostics", self._publish_diagnostics),
+            clock=self.steady_clock,
         )
 
     def configure(self) -> None:
@@ -155,7 +157,7 @@ class Stage(LifecycleNode):
         timer = self.create_timer(
             seconds,
             lambda: self.guarded("timer", callback),
-            clock=self._steady if steady else None,
+            clock=self.steady_clock if steady else None,
         )
         self.while_active.callback(self.destroy_timer, timer)
 
