@@ -54,6 +54,15 @@ CASES = {
     "strip of 2 px": Case((1.2, 0.0135)),
     "strip of 2 px, half-depth stripes": Case((1.2, 0.0135), depth=0.5),
     "panel of 90 px, mains flicker": Case((0.6, 0.6), flickers=True),
+    "panel of 40 px, defocused, lit ceiling": Case(
+        (0.27, 0.27), sensor=Sensor(blur=2.5, ambient=0.15, gamma=2.2)
+    ),
+    "disc of 24 px, defocused, lit ceiling": Case(
+        (0.16,), sensor=Sensor(blur=2.5, ambient=0.15, gamma=2.2)
+    ),
+    "strip of 7 px, defocused, lit ceiling": Case(
+        (1.2, 0.045), sensor=Sensor(blur=2.5, ambient=0.15, gamma=2.2)
+    ),
     "panel of 12 px": Case((0.08, 0.08)),
 }
 

@@ -22,9 +22,21 @@ _C_TYPES = {
     "Vector": "double[::1]",
     "Table": "double[:, ::1]",
 }
+# These clamp every index, and are the innermost loops. All other kernels check their bounds.
+_UNCHECKED = {
+    "weigh_scans",
+    "_weigh_scan",
+    "_step",
+    "_line",
+    "slope_bias",
+    "locate_step",
+    "_misfit",
+    "_gather",
+}
 _HEADER = """\
 # cython: language_level=3, wraparound=False, cdivision=True
 # cython: initializedcheck=False, auto_pickle=False, binding=False
+cimport cython
 from cython.view cimport array
 from libc.math cimport M_PI as pi
 from libc.math cimport asin, atan2, ceil, cos, exp, floor, hypot, log, sin, sqrt, tanh
@@ -75,7 +87,8 @@ def _function(function: ast.FunctionDef, shared: _Types) -> str:
     result = shared[function.name]
     errors = "except? -1" if result in ("float", "int") else "except *"
     keyword = "cdef inline" if function.name.startswith("_") else "cpdef"
-    lines = [f"{keyword} {_in_c(result)} {function.name}({arguments}) {errors}:"]
+    lines = ["@cython.boundscheck(False)"] * (function.name in _UNCHECKED)
+    lines += [f"{keyword} {_in_c(result)} {function.name}({arguments}) {errors}:"]
     lines += [f"    cdef {_in_c(kind)} {name}" for name, kind in found.items() if name not in given]
     return "\n".join(lines + ast.unparse(function).splitlines()[1:])
 

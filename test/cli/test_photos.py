@@ -9,6 +9,7 @@ import pytest
 from second_renderer import photograph, polygon_coverage, row_levels
 
 from vp4l_ros import Pose, load_map
+from vp4l_ros.formats.image_files import load_image
 from vp4l_ros.simulation.paper_room import CAMERA
 
 MAP = """luminaires:
@@ -180,3 +181,65 @@ def test_glare_gives_no_id_and_no_pose(vp4l, shoot, shared_data, tmp_path):
         )
         for named in ([], ["--luminaire", 7]):
             assert vp4l("locate", photo, *SITE, *named, "--json").lines[0]["status"] != "ok"
+
+
+def test_five_real_beacons_put_the_camera_within_10_cm(vp4l, shared_data):
+    folder = shared_data / "stripes"
+    site = ["--map", folder / "rig.yaml", "--camera", folder / "rig-camera.yaml"]
+    words = [folder / "x_0_y_1.27.jpg", *site, "--row-time", 21.03e-6, "--json"]
+    (result,) = vp4l("locate", *words).lines
+    lights = sorted((each["id"], each["shape"], each["corners"]) for each in result["luminaires"])
+    assert lights == [(hertz, "disc", None) for hertz in range(2000, 4001, 500)]
+    assert np.linalg.norm(np.subtract(result["position"], [0, 0.013, 0])) < 0.1
+
+
+def test_a_real_beacon_of_four_stripes_is_read_by_itself(vp4l, shared_data, tmp_path):
+    photo = load_image(shared_data / "stripes/2013-05-11--02-08-21-25.jpg")
+    for turns in (0, 1):
+        cv2.imwrite(str(tmp_path / "one.png"), np.rot90(photo[4100:4580, 2270:2750], turns))
+        (light,) = vp4l("decode", tmp_path / "one.png", "--json").lines[0]["lights"]
+        assert light["period_px"] == pytest.approx(24.09, rel=0.02)
+
+
+def test_locate_lists_every_light_with_its_shape_and_centre(vp4l, shoot):
+    image = np.full((480, 640), 20, np.uint8)
+    image[100:160, 100:200] = image[300:306, 100:400] = image[200:260, 600:] = 250
+    cv2.imwrite(
+        "photo.png", cv2.GaussianBlur(cv2.circle(image, (400, 100), 15, 250, -1), (0, 0), 1)
+    )
+    lights = vp4l("locate", "photo.png", *SITE, "--json").lines[0]["luminaires"]
+    assert [(each["shape"], each["center"], bool(each["corners"])) for each in lights] == [
+        ("rectangle", pytest.approx([149.5, 129.5], abs=0.1), True),
+        ("rectangle", pytest.approx([619.5, 229.5], abs=2), False),
+        ("strip", pytest.approx([249.5, 302.5], abs=0.1), True),
+        ("disc", pytest.approx([400, 100], abs=0.1), False),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("name", "said", "unsaid"),
+    [
+        ("29_shop", ["17 whole discs", "will do, if"], "warning"),
+        ("23_studio", ["2 whole strips", "with odometry"], "exposure by"),
+        ("35_warehouse", ["lower the exposure by two stops"], "error"),
+    ],
+)
+def test_check_judges_a_ceiling_from_a_photo_alone(vp4l, shared_data, tmp_path, name, said, unsaid):
+    output = vp4l(
+        "check", shared_data / f"ceilings/{name}.png", "--draw", tmp_path / "seen.png"
+    ).out
+    assert all(each in output for each in said) and unsaid not in output
+    blue, green, _ = cv2.imread(str(tmp_path / "seen.png")).transpose(2, 0, 1).astype(int)
+    assert np.count_nonzero(green - blue > 100) > 500
+
+
+def test_check_says_that_a_photo_has_no_light_and_never_draws_over_one(vp4l, tmp_path):
+    names = [tmp_path / name for name in ("dark.png", "dark-1.png")]
+    for name in names:
+        cv2.imwrite(str(name), np.full((480, 640), 40, np.uint8))
+    assert "no light can be used" in vp4l("check", names[0]).out
+    assert "overwrite" in vp4l("check", *names[::-1], "--draw", names[0], status=1).err
+
+
+def test_check_reads_a_calibration_as_the_ros_calibrator_prints_it(vp4l, shared_data):
+    assert "error" not in vp4l("check", shared_data / "robot-faults/ini_calibration/ost.txt").out

@@ -139,3 +139,26 @@ def test_a_light_that_cannot_be_read_says_why(profile, problem):
 @given(arrays("f4", st.integers(0, 300), elements=st.floats(0, 255, width=32) | st.just(np.nan)))
 def test_any_profile_is_survived(values):
     assert read(Decoder(row_time=30e-6), [RowProfile(0, values)])[0].id is None
+
+
+def test_nothing_is_read_where_the_map_has_only_plain_lights():
+    plain = LuminaireMap([replace(SECOND, modulation="none")])
+    assert read(Decoder(plain), profiles(FIRST, 8))[-1].problem == Problem.NO_STRIPES
+    assert read(Decoder(plain, reads_everything=True), profiles(FIRST, 8))[-1].id == 1
+
+
+def test_a_beacon_names_one_light_and_not_its_reflection_too():
+    beacon = replace(FIRST, modulation="frequency", frequency_hz=2500)
+    lights = [next(profiles(beacon, 1, 160, track)) for track in (0, 1)]
+    assert [each.id for each in Decoder(LuminaireMap([beacon]), 30e-6).decode(0, lights)] == [
+        1,
+        None,
+    ]
+
+
+@pytest.mark.parametrize("hertz", [100, 120])
+def test_mains_flicker_is_no_id_even_if_a_beacon_of_the_map_has_its_frequency(hertz):
+    site = LuminaireMap([replace(FIRST, modulation="frequency", frequency_hz=hertz)])
+    bands = RowProfile(0, 150 + 80 * np.sin(2 * np.pi * hertz * 60e-6 * np.arange(900)))
+    assert read(Decoder(site), [bands])[0].period_rows == pytest.approx(1 / hertz / 60e-6, rel=0.02)
+    assert read(Decoder(site, 60e-6), [bands])[0].problem == Problem.NO_STRIPES

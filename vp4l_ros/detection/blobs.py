@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import cv2
 import numpy as np
@@ -33,37 +32,23 @@ class Blob:
     width: float
     heading: float
     core: Blob | None = None  # The largest outline within it at the highest level.
+    spread: float = 0.0  # Pixels by which it is longer and wider than it was one level higher.
     tubes: int = 1  # Twin tubes are one light, though their outlines are apart.
 
-    @cached_property
-    def hull(self) -> np.ndarray:
-        return cv2.convexHull(self.points)[:, 0]
-
-    @property
-    def aspect(self) -> float:
-        return self.length / self.width
-
-    @cached_property
-    def solidity(self) -> float:
-        return self.area / (cv2.contourArea(self.hull) + 1e-9)
-
-    @property
-    def is_solid(self) -> bool:
-        if self.solidity > _SOLID or self.aspect < _SLENDER:
-            return self.solidity > _SOLID
-        return cv2.arcLength(self.points, True) < 1.15 * cv2.arcLength(self.hull, True)
-
-    @cached_property
-    def harmonics(self) -> tuple[float, float, float]:
-        """How triangular and how square it is, 0 to 1 at any slant, and a corner's heading."""
-        return kernels.polygon_harmonics(self.hull)
-
-    @cached_property
-    def merit(self) -> float:
-        """Its step, less what shows that it has run into something else: dents, or a lean."""
+    def __post_init__(self) -> None:
+        self.hull = cv2.convexHull(self.points)[:, 0]
+        self.aspect = self.length / self.width
+        # How triangular and how square it is: from 0 to 1, at any slant.
+        hull_area, self.triangularity, self.squareness, _ = kernels.polygon_harmonics(self.hull)
+        self.solidity = self.area / (hull_area + 1e-9)
+        is_bent = self.aspect > _SLENDER and cv2.arcLength(
+            self.points, True
+        ) < 1.15 * cv2.arcLength(self.hull, True)
+        self.is_solid = is_bent or self.solidity > _SOLID
+        # Its step, less what shows that it has run into something else: dents, or a lean.
         dents = 0.0 if self.aspect > _SLENDER and self.is_solid else max(0.98 - self.solidity, 0)
-        lean = 0.0 if self.is_cut else max(self.harmonics[0] - 0.2, 0)
-        return max(self.step - _FAINT * self.level, 0.01) * math.exp(-5 * dents - 1.5 * lean)
+        lean = 0.0 if self.is_cut else max(self.triangularity - 0.2, 0)
+        self.merit = max(self.step - _FAINT * self.level, 0.01) * math.exp(-5 * dents - 1.5 * lean)
 
     def holds(self, point: complex) -> bool:
         return cv2.pointPolygonTest(self.hull, (point.real, point.imag), False) >= 0

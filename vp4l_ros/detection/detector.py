@@ -24,6 +24,7 @@ from vp4l_ros.geometry.camera import Camera
 from vp4l_ros.luminaires.luminaire import Shape
 from vp4l_ros.luminaires.observations import RowProfile, Sighting
 
+_JUDGED_EVERY = 5  # Images, while the way that the sensor is read is unknown.
 MIN_IMAGE_SIDE, MAX_IMAGE_ASPECT = 32, 16
 
 
@@ -51,6 +52,7 @@ class Detector:
         self._tracker = Tracker()
         self._transposed: bool | None = None  # Until stripes have shown how the sensor is read.
         self._image_shape: tuple[int, ...] = ()
+        self._images = 0
 
     def detect(self, stamp_ns: int, image: np.ndarray, camera: Camera) -> Detection:
         _check_image(image, camera)
@@ -74,15 +76,16 @@ class Detector:
         self, image: np.ndarray, camera: Camera, cell: int
     ) -> tuple[View, Exposure, list[Region]]:
         if image.shape != self._image_shape:
-            self._image_shape, self._transposed = image.shape, None
+            self._image_shape, self._transposed, self._images = image.shape, None, 0
+        self._images += 1
         if not self._transposed:
             exposure, regions = find_regions(image, cell)
-            if self._transposed is None:
+            if self._transposed is None and self._images % _JUDGED_EVERY == 1:
                 self._transposed = stripes_run_down(image, regions, exposure)
             if not self._transposed:
-                return View(image, camera), exposure, regions
-        view = View(cv2.transpose(image), camera, transposed=True)
-        return view, *find_regions(view.image, cell)
+                return View(image, camera, False, len(regions)), exposure, regions
+        exposure, regions = find_regions(image := cv2.transpose(image), cell)
+        return View(image, camera, True, len(regions)), exposure, regions
 
 
 def _check_image(image: np.ndarray, camera: Camera) -> None:

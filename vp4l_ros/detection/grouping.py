@@ -18,6 +18,7 @@ from vp4l_ros.detection.blobs import Blob
 _MAIN_SHARE = 0.06  # Of the largest piece's area.
 _AS_SHARP, _AS_BRIGHT = 0.65, 0.9  # Beside the outline round them all, or beside a twin.
 _BAR_LEVEL = 0.72
+_FADING = 8.0  # Pixels.
 _MANY = 8
 _TUBE_ASPECT = 5.0
 _PARALLEL = math.radians(8)
@@ -52,10 +53,15 @@ def are_separate(pieces: list[Blob], whole: Blob) -> bool:
 
 
 def _could_be_a_light(piece: Blob, whole: Blob) -> bool:
-    if piece.step < _AS_SHARP * whole.step:
+    # A band of mains flicker parts a light too, but its pieces fade towards it.
+    if piece.step < _AS_SHARP * whole.step or (
+        piece.spread > _FADING * piece.scale and whole.solidity > 0.93
+    ):
         return False
     return (
-        piece.is_cut or piece.aspect > _TUBE_ASPECT or (piece.is_solid and piece.harmonics[0] < 0.5)
+        piece.is_cut
+        or piece.aspect > _TUBE_ASPECT
+        or (piece.is_solid and piece.triangularity < 0.5)
     )
 
 

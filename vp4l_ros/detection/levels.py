@@ -20,8 +20,10 @@ from vp4l_ros.detection.regions import BRIDGED_COLUMNS, CLIPPED, Exposure, Regio
 _SHARES = (0.93, 0.78, 0.6, 0.42, 0.26)  # Of the way from the surroundings up to the peak.
 _DIM_SHARES = (0.14, 0.07, 0.035)  # Under a short exposure, down to the least that a light has.
 _BELOW_PEAK = 3.5  # Grey levels.
-_MIN_POINTS, _MAX_OUTLINES = 8, 48
-_PIXELS_ACROSS = 20  # A thick region is shrunk, to no fewer than these across half of it.
+_MIN_POINTS, _MAX_OUTLINES = 8, 32
+_SMALL = 12  # Pixels of thickness, below which a low outline rounds the corners away.
+_SPECK = 0.15  # Of the longest outline.
+_PIXELS_ACROSS = 12  # A thick region is shrunk, to no fewer than these across half of it.
 _CLEAN_STEP = 0.55  # Of the whole height, within three pixels.
 _AS_SHARP = 0.7  # A wider outline wins if it is at least this sharp, beside the sharpest so far.
 _SOFT = 0.1  # A step, as a share of the level.
@@ -51,7 +53,7 @@ class _Patch:
         pixels = image[self.top :, self.left :][: rows * scale, : columns * scale]
         while len(pixels) > (rows if region.stripes else 2 * rows):
             pixels = cv2.max(pixels[0::2], pixels[1::2])
-        self.pixels = cv2.resize(pixels, (columns, rows), interpolation=cv2.INTER_LINEAR)
+        self.pixels = cv2.resize(pixels, (columns, rows))
         if region.stripes:
             self.close_gaps((region.stripes.widest + 3) // scale + 1, 1)
 
@@ -92,9 +94,10 @@ class _Patch:
             self.region, points, steps, self.scale, level, step, peak, on_border > 0, *shape
         )
 
-    def is_in_region(self, blob: Blob) -> bool:
+    def is_in_region(self, contour: np.ndarray) -> bool:
         """Whether it is this region's own, and not a neighbour's that shows in the patch."""
-        point = blob.points[len(blob.points) // 2].tolist()
+        x, y = contour[len(contour) // 2, 0].tolist()
+        point = (self.left + (x + 0.5) * self.scale, self.top + (y + 0.5) * self.scale)
         reach = 2 + 2 * self.scale + 0.3 * self.region.thickness
         return cv2.pointPolygonTest(self.region.outline, point, True) > -reach
 
@@ -109,76 +112,114 @@ def find_blobs(image: np.ndarray, region: Region, exposure: Exposure, cell: int)
     patch = _Patch(image, region, cell)
     base, peak = min(kernels.border_median(patch.pixels), exposure.threshold), region.peak
     levels = [base + share * (peak - base) for share in _SHARES[bool(region.stripes) :]]
-    if clean := _clean_blob(patch, levels, peak - base, cell):
-        return [clean]
-    if peak >= CLIPPED and not region.stripes:  # Bloom may come within a few levels of it.
-        levels.insert(0, peak - _BELOW_PEAK)
+    if not (exposure.is_dark or region.stripes or exposure.is_brightest(peak)):
+        # So dim a light must be distinct, and then any level shows it.
+        chosen = _lower(patch, (base + peak) / 2, [], _AS_SHARP) or []
+        for each in chosen:
+            each.blob.peak = max(each.blob.peak, peak - _BELOW_PEAK)
+        return [each.blob for each in chosen]
+    rough = _only_blob(patch, levels[-1 if region.thickness > _SMALL else -2])
+    is_sharp = rough is not None and rough.step > _CLEAN_STEP * (peak - base)
+    if rough and is_sharp and _is_clean(patch, rough, levels[1], cell):
+        rough.peak = max(rough.peak, peak - _BELOW_PEAK)
+        return [rough]
+    if peak >= CLIPPED and not (region.stripes or is_sharp):
+        levels.insert(0, peak - _BELOW_PEAK)  # Bloom may come within a few levels of it.
     further = (base + share * (peak - base) for share in _DIM_SHARES)
     levels += [level for level in further if exposure.is_dark and level > 0.8 * exposure.threshold]
-    chosen: list[_Choice] = []
-    for level in levels:
-        chosen = _lower(patch, level, chosen, exposure)
+    chosen = _descend(patch, levels, exposure)
     if len(main_pieces([each.blob for each in chosen])) > 1:
         size = BRIDGED_COLUMNS * cell // patch.scale
         patch.close_gaps(size, size)
-        chosen = _lower(patch, min(each.blob.level for each in chosen), chosen, exposure, 2)
+        level = min(each.blob.level for each in chosen)
+        chosen = _lower(patch, level, chosen, _as_sharp(level, exposure), 2) or chosen
     return [each.blob for each in chosen]
 
 
-def _clean_blob(patch: _Patch, levels: list[float], height: float, cell: int) -> Blob | None:
-    """The one outline of a light that is the same at every level, which spares the search."""
-    if patch.region.thickness < 12 or len(low := patch.contours(levels[-1])) != 1:
-        return None
-    blob = patch.blob(low[0], levels[-1])
-    beyond = (patch.region.area - blob.area) / (len(low[0]) * patch.scale)
-    if beyond > 1 + cell or not (blob.solidity > 0.97 or blob.aspect > 10):
-        return None
-    if blob.step < _CLEAN_STEP * height or len(high := patch.contours(levels[1])) != 1:
-        return None
-    blob.peak = max(blob.peak, patch.region.peak - _BELOW_PEAK)
-    return blob if len(high[0]) > 0.8 * len(low[0]) and patch.is_in_region(blob) else None
+def _only_blob(patch: _Patch, level: float) -> Blob | None:
+    contours = patch.contours(level)
+    is_alone = len(contours) == 1 or (contours and len(contours[1]) < _SPECK * len(contours[0]))
+    return patch.blob(contours[0], level) if is_alone else None
 
 
-def _lower(
-    patch: _Patch, level: float, chosen: list[_Choice], exposure: Exposure, least: int = 0
-) -> list[_Choice]:
-    """The choices after the outlines at `level` have had their turn. One that holds fewer than
-    `least` of them has none."""
-    if level < min(exposure.threshold, 0.9 * patch.region.peak):
-        least = max(least, 1)  # Too dark to be a light of its own.
-    as_sharp = _AS_SHARP / 2 if level > 0.8 * exposure.threshold and exposure.is_dark else _AS_SHARP
-    for contour in patch.contours(level):
-        inner = [each for each in chosen if cv2.pointPolygonTest(contour, each.seed, False) >= 0]
-        if len(inner) < least:
-            continue
-        blob = patch.blob(contour, level)
-        pieces = [each.blob for each in inner]
-        main = main_pieces(pieces)
-        best = max((each.best_merit for each in inner if each.blob in main), default=0)
-        if (
-            blob.merit >= best * _handicap(blob, pieces, as_sharp)
-            if inner
-            else patch.is_in_region(blob)
-        ):
-            if largest := max(main, key=lambda each: each.area, default=None):
-                blob.core = largest.core or largest
-            blob.peak = max(each.peak for each in [blob, *pieces])
-            chosen = [each for each in chosen if each not in inner]
-            chosen.append(_Choice(blob, tuple(contour[0, 0].tolist()), max(best, blob.merit)))
+def _is_clean(patch: _Patch, blob: Blob, high_level: float, cell: int) -> bool:
+    """Whether it fills its region, and is the same at a high level, which spares the search."""
+    beyond = (patch.region.area - blob.area) / (len(blob.points) * patch.scale)
+    if beyond > 1 + cell or not (blob.solidity > 0.97 or (blob.aspect > 10 and blob.is_solid)):
+        return False
+    high = patch.contours(high_level)
+    return len(high) == 1 and len(high[0]) > 0.8 * len(blob.points) and patch.is_in_region(high[0])
+
+
+def _descend(patch: _Patch, levels: list[float], exposure: Exposure) -> list[_Choice]:
+    # What first shows below this level is too dim to be a light of its own.
+    lowest = exposure.threshold if exposure.is_dark else max(exposure.threshold, levels[2] + 1)
+    chosen: list[_Choice] = []
+    for level in levels:
+        least = int(bool(chosen) and level < lowest)
+        lowered = _lower(patch, level, chosen, _as_sharp(level, exposure), least)
+        if lowered is None and least:
+            break  # Everything has run into its surroundings.
+        chosen = lowered or chosen
     return chosen
 
 
-def _handicap(blob: Blob, pieces: list[Blob], as_sharp: float) -> float:
+def _as_sharp(level: float, exposure: Exposure) -> float:
+    """Over a dark ceiling, even a dim rim is clearly lit."""
+    return _AS_SHARP / 2 if exposure.is_dark and level > 0.8 * exposure.threshold else _AS_SHARP
+
+
+def _lower(
+    patch: _Patch, level: float, chosen: list[_Choice], as_sharp: float, least: int = 0
+) -> list[_Choice] | None:
+    """The choices after each outline at `level` that holds `least` of them has had its turn.
+
+    None if there is no such outline.
+    """
+    result = None
+    for contour in patch.contours(level):
+        x, y, width, height = cv2.boundingRect(contour)
+        inner = [
+            each
+            for each in chosen
+            if 0 <= each.seed[0] - x < width
+            and 0 <= each.seed[1] - y < height
+            and cv2.pointPolygonTest(contour, each.seed, False) >= 0
+        ]
+        if len(inner) < least or not (inner or patch.is_in_region(contour)):
+            continue
+        blob, best = patch.blob(contour, level), 0.0
+        result = chosen
+        if inner:
+            pieces = [each.blob for each in inner]
+            main = main_pieces(pieces)
+            best = max(each.best_merit for each in inner if each.blob in main)
+            if blob.merit < best * _handicap(blob, pieces, main, as_sharp):
+                continue
+            largest = max(main, key=lambda each: each.area)
+            blob.core, blob.peak = (
+                largest.core or largest,
+                max(each.peak for each in [blob, *pieces]),
+            )
+            if len(main) == 1:
+                blob.spread = blob.length + blob.width - largest.length - largest.width
+        choice = _Choice(blob, tuple(contour[0, 0].tolist()), max(best, blob.merit))
+        result = chosen = [each for each in chosen if each not in inner] + [choice]
+    return result
+
+
+def _handicap(blob: Blob, pieces: list[Blob], main: list[Blob], as_sharp: float) -> float:
     """How many times as sharp as the pieces within it an outline must be, to replace them."""
     lit = sum(each.area for each in pieces) + 1e-9
     dimness = min(max(_MOSTLY_LIT * blob.area / lit, 1), 3)
-    if len(main := main_pieces(pieces)) > 1:
+    if len(main) > 1:
         if are_separate(main, blob):
             return math.inf
         return dimness * (0.7 * as_sharp if blob.is_solid else 1.3)
     is_wider = blob.area - lit > len(blob.points) * blob.scale**2
+    is_wider |= blob.length > main[0].length + 4 * blob.scale  # As where flicker dims one end.
     # Bloom alone never ends, and has no corners.
     is_wider &= blob.step > _SOFT * blob.level and (
-        blob.harmonics[1] > 0.7 or blob.step > blob.level / 2
+        blob.squareness > 0.7 or blob.step > blob.level / 2
     )
     return dimness * (as_sharp if is_wider and blob.is_solid else 1)

@@ -12,14 +12,8 @@ from vp4l_ros import kernels
 from vp4l_ros.detection.blobs import Blob
 from vp4l_ros.detection.profiles import Face
 from vp4l_ros.detection.view import View
-from vp4l_ros.geometry.vectors import cross, dot, following, preceding, unit
 from vp4l_ros.luminaires.luminaire import Shape
 from vp4l_ros.luminaires.observations import Sighting
-
-# Four points along each edge, as weights of the corners: a lens bends the outline.
-_OUTLINE = np.array(
-    [np.roll([1 - share, share, 0, 0], edge) for edge in range(4) for share in (0, 0.25, 0.5, 0.75)]
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,19 +30,16 @@ class Edges:
     def __init__(self, view: View, points: np.ndarray) -> None:
         """`points` is (4, 2, 2, 2): two pixels on each edge, then two that are one pixel further
         inward; NaN for an edge that was not seen."""
-        self._view, rays = view, view.rays(points)
-        self._rays, self._rows = rays[:, 0], points[:, 0, :, 1] - (len(view.image) - 1) / 2
-        self._planes = unit(cross(rays[:, 0, 0], rays[:, 0, 1]))
-        self._pixel_angles = dot(rays[:, 1], self._planes[:, None])
-        self._corner_rays = unit(cross(preceding(self._planes), self._planes))
-        self.polygon = view.project(_OUTLINE @ self._corner_rays).astype(np.float32, order="C")
-        self._seen = np.isfinite(points[:, 0, 0, 0])
-
-    @property
-    def are_sound(self) -> bool:
-        """The lens model holds at every edge, and those that meet enclose the light."""
-        inward = dot(self._corner_rays, following(self._planes))
-        return bool(self._pixel_angles[self._seen].min() > 0 and not (inward <= 0).any())
+        self._view, rays = view, view.rays(points.reshape(16, 2))
+        self._rays = rays.reshape(4, 2, 2, 3)[:, 0]
+        self._rows = points[:, 0, :, 1] - (len(view.image) - 1) / 2
+        self._pixel_angles, outline = np.empty((4, 2)), np.empty((16, 3))
+        # The lens model holds at every edge, and those that meet enclose the light.
+        self.are_sound = kernels.join_edges(rays, self._pixel_angles, outline) and (
+            np.count_nonzero(self._pixel_angles > 0) == np.count_nonzero(np.isfinite(self._rows))
+        )
+        self._outline = view.project(outline)  # A lens bends it, so it has four points an edge.
+        self.polygon = self._outline.astype(np.float32, order="C")
 
     def middle(self, otherwise: complex) -> complex:
         """The middle of the outline, if all four edges are seen."""
@@ -69,12 +60,12 @@ class Edges:
         """`sigmas` is (4, 2): each edge's error in pixels at one point alone, and as a whole."""
         return Sighting(
             0,
-            self._view.stored(self._view.project(self._corner_rays)),
+            self._view.stored(self._outline[::4]),
             self._rays,
             sigmas[:, :1] * self._pixel_angles,
             self._rows,
             self._pixel_angles,
-            np.where(self._seen, sigmas[:, 1], np.nan),
+            sigmas[:, 1],
             growth_sigma,
             None if marker is None else self._view.rays(marker),
             shape=shape,

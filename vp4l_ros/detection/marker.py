@@ -7,6 +7,7 @@ import math
 import cv2
 import numpy as np
 
+from vp4l_ros import kernels
 from vp4l_ros.detection.profiles import Face
 
 _SAMPLES = 8000
@@ -19,6 +20,10 @@ _MIN_PIXELS = 8
 
 def find_marker(image: np.ndarray, face: Face, area: float) -> np.ndarray | None:
     """The pixel at the centre of the one dark patch that the lit face encloses."""
+    if not kernels.has_dark_patch(
+        image, face.first_row, face.left, face.right, face.levels, 1.2 * _DARK
+    ):
+        return None
     left, right = int(face.left.min()), int(face.right.max()) + 2
     step = max(int(math.sqrt(area / _SAMPLES) + 0.5), 1)
     # Each row is compared with its own level. Rows of a dark stripe say nothing, and are left out.

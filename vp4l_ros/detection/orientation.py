@@ -10,8 +10,7 @@ from vp4l_ros.detection.profiles import Bands
 from vp4l_ros.detection.regions import Exposure, Region
 
 _JUDGED = 6  # The most prominent regions.
-_MIN_BANDS, _MIN_DEPTH, _DEEP = 3, 0.35, 0.8  # The fewest bands must be deep.
-_DARK_SHARE = (0.3, 0.7)  # Stripes are dark for half of the time; a louvre's bars are thinner.
+_MIN_DEPTH, _DEEP = 0.35, 0.8  # Only three bands must be deep.
 _SQUARE_END = 0.88  # Of the light's breadth: nearly all its rows are this long.
 
 
@@ -36,20 +35,20 @@ def _surroundings(image: np.ndarray, region: Region) -> np.ndarray:
 
 def _is_shutter(patch: np.ndarray, axis: int, base: float) -> bool:
     """Whether its rows (`axis` 1) or its columns (0) were exposed one after another."""
-    peaks = cv2.reduce(patch, axis, cv2.REDUCE_MAX).ravel().astype(float)
-    bands = Bands(*kernels.dark_bands(peaks, base))
-    if bands.number < _MIN_BANDS or bands.depth < (
-        _DEEP if bands.number == _MIN_BANDS else _MIN_DEPTH
-    ):
-        return False
-    if not _DARK_SHARE[0] < bands.share < _DARK_SHARE[1] or bands.widest > 2 * bands.narrowest + 3:
-        return False
     patch = patch if axis else cv2.transpose(patch)
+    peaks = patch.max(1).astype(float)
+    bands = Bands(*kernels.dark_bands(peaks, base))
+    if not bands.are_even or bands.depth < (_MIN_DEPTH if bands.number > 3 else _DEEP):
+        return False
     lit = cv2.threshold(patch, (base + peaks.max()) / 2, 1, cv2.THRESH_BINARY)[1]
     # Bands that no pixel of a row escapes are a louvre's only if the light lies along the rows.
     # Then its cells are all alike, unlike the chips of a packet.
-    chords = lit.sum(1)[peaks > base + 0.85 * (peaks.max() - base)]
+    chords = np.sort(
+        cv2.reduce(lit, 1, cv2.REDUCE_SUM, dtype=cv2.CV_32S)[
+            peaks > base + 0.85 * (peaks.max() - base), 0
+        ]
+    )
     lies_along = (
-        np.percentile(chords, 15) > _SQUARE_END * chords.max() and len(chords) > len(peaks) / 6
+        chords[len(chords) // 7] > _SQUARE_END * chords[-1] and len(chords) > len(peaks) / 6
     )
     return not lies_along or bands.widest >= max(1.6 * bands.narrowest, bands.narrowest + 2)

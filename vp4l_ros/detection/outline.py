@@ -15,7 +15,7 @@ from vp4l_ros.detection.blobs import Blob
 from vp4l_ros.detection.sides import MIN_TURN, Side, straight_sides
 from vp4l_ros.detection.view import View
 
-_MAX_POINTS = 160
+_MAX_POINTS = 120
 _CLOSED_SHARE, _CLEAN_SHARE = 0.75, 0.975  # Of the outline, on four straight sides.
 _SMALL_AREA = 1800  # Pixels: a smaller blob has no straight stretches to choose among.
 _FINE_STRIPE = 5  # Rows.
@@ -35,28 +35,19 @@ def trace_outline(blob: Blob, view: View) -> Outline | None:
     stride = 1 + len(blob.points) // _MAX_POINTS
     pixels, on_edge = np.ascontiguousarray(blob.points[::stride]), blob.steps[::stride] > 0
     rays = view.rays(pixels)
-    x, y, z, _ = cv2.sumElems(rays[:, None])
-    if math.isnan(x):
+    if math.isnan(rays.sum()):
         valid = np.isfinite(rays[:, 0])
         pixels, on_edge, rays = pixels[valid], on_edge[valid], rays[valid]
-        x, y, z = rays.sum(0)
-    if len(rays) < 8:
+    plane, axes = np.empty_like(pixels), np.empty((3, 3))
+    if len(rays) < 8 or not kernels.face_outline(rays, pixels, plane, axes):
         return None
-    # Face the blob, so that a wide lens's outskirts are not stretched.
-    axes = _facing(x, y, z)
-    local = rays @ axes.T
-    if local[:, 2].min() < 0.2:
-        return None
-    plane = (local[:, :2] / local[:, 2:]).astype(np.float32)
-    scale = cv2.arcLength(pixels, True) / (cv2.arcLength(plane, True) + 1e-12)
-    plane *= np.float32(scale)
     closed, share = None, 0.0
     if not blob.is_cut:
-        ends, tolerance = np.empty((8, 2)), 0.5 * blob.scale + 0.5 + 0.02 * blob.width
-        share = kernels.fit_quadrilateral(plane, cv2.convexHull(plane)[:, 0], tolerance, ends)
+        ends, tolerance = np.ones((8, 3)), 0.5 * blob.scale + 0.5 + 0.02 * blob.width
+        hull = plane if blob.solidity > 0.97 else cv2.convexHull(plane)[:, 0]
+        share = kernels.fit_quadrilateral(plane, hull, tolerance, ends)
         if share > _CLOSED_SHARE:
-            ends = (ends @ axes[:2] + scale * axes[2]).reshape(4, 2, 3)
-            closed = Outline([0, 1, 2, 3], ends, True)
+            closed = Outline([0, 1, 2, 3], (ends @ axes).reshape(4, 2, 3), True)
     is_notched = blob.region.stripes and blob.region.stripes.widest > _FINE_STRIPE
     if closed and ((share > _CLEAN_SHARE and not is_notched) or blob.area < _SMALL_AREA):
         return closed
@@ -65,14 +56,8 @@ def trace_outline(blob: Blob, view: View) -> Outline | None:
     slots, sides = _choose_sides(straight_sides(plane, on_edge, cell, stride * blob.scale))
     if not sides or (closed and len(sides) < 4):
         return closed
-    ends = np.array([[(end.real, end.imag, scale) for end in side.ends] for side in sides]) @ axes
+    ends = np.array([[(end.real, end.imag, 1) for end in side.ends] for side in sides]) @ axes
     return Outline(slots, ends, closed is not None)
-
-
-def _facing(x: float, y: float, z: float) -> np.ndarray:
-    length = math.hypot(x, y, z)
-    x, y, z, k = x / length, y / length, z / length, 1 / (1 + z / length)
-    return np.array([[1 - k * x * x, -k * x * y, -x], [-k * x * y, 1 - k * y * y, -y], [x, y, z]])
 
 
 def _choose_sides(sides: list[Side]) -> tuple[list[int], list[Side]]:

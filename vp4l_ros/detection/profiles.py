@@ -29,6 +29,11 @@ class Bands(NamedTuple):
     def are_stripes(self) -> bool:
         return self.number >= 2 and self.share > _LEAST_DARK_SHARE
 
+    @property
+    def are_even(self) -> bool:
+        """As a shutter makes them: several, about half dark, and one or two chips wide."""
+        return self.number > 2 and 0.3 < self.share < 0.7 and self.widest <= 2 * self.narrowest + 3
+
 
 @dataclass(frozen=True, eq=False)
 class Face:

@@ -13,18 +13,16 @@ from vp4l_ros.detection.light import Edges, Light
 from vp4l_ros.detection.marker import find_marker
 from vp4l_ros.detection.outline import Outline, trace_outline
 from vp4l_ros.detection.profiles import sample_face
-from vp4l_ros.detection.uncertainty import FittedEdge, light_sigmas
 from vp4l_ros.detection.view import NODES, View
 from vp4l_ros.kernels.edge_scans import STEPS_PER_BLUR, TABLE_REACH
+from vp4l_ros.kernels.edges import FIT_ENTRIES, IS_SHARP, SIGMA
 from vp4l_ros.luminaires.luminaire import STRIP_ASPECT, Shape
 
 _NODE_WEIGHTS = np.column_stack([1 - NODES, 1 + NODES]) / 2
-_MAX_SCANS = 80
+_MAX_SCANS, _ENOUGH_SCANS = 80, 32  # For each edge: of a lone light, and of one among many.
 _MIN_LONE_EDGE = 25.0  # Pixels.
 _OUTLINE_SIGMA = 0.7  # Pixels, of a side that only the blob's outline gives.
 _SPREAD = 1 / math.sqrt(3)  # The standard deviation of t along an edge.
-# The columns of a fitted edge, as kernels.fit_edge gives them.
-_POINTS, _NUMBERS, _SHARP, _STRAIGHT = slice(0, 8), slice(8, 13), 13, 14
 
 
 def _step_model() -> np.ndarray:
@@ -54,7 +52,7 @@ def measure_rectangle(view: View, blob: Blob, base: float) -> Light | str:
     if is_strip:
         lengths = np.nan_to_num(np.hypot(*(fits[:, :2] - fits[:, 2:4]).T))
         fits = np.roll(fits, int(lengths.argmax()) % 2, axis=0)
-    edges = Edges(view, fits[:, _POINTS].reshape(4, 2, 2, 2))
+    edges = Edges(view, fits[:, :SIGMA].reshape(4, 2, 2, 2))
     whole = not math.isnan(fits[:, 0].sum())
     polygon = edges.polygon if whole else blob.hull
     # A corner may lie outside the image, but not far: that would be a sliver of something else.
@@ -63,7 +61,11 @@ def measure_rectangle(view: View, blob: Blob, base: float) -> Light | str:
     center = blob.center if blob.is_cut else edges.middle(blob.center)
     face = sample_face(view.image, polygon, base, exact=whole)
     marker = find_marker(view.image, face, blob.area) if face and whole else None
-    sigmas, growth = light_sigmas([FittedEdge(*each) for each in fits[:, _NUMBERS].tolist()], face)
+    sigmas, (levels, saturated) = (
+        np.empty((4, 2)),
+        (face.levels, face.saturated) if face else (np.zeros(1), 0),
+    )
+    growth = kernels.edge_sigmas(fits, levels, saturated, sigmas)
     shape = Shape.STRIP if is_strip else Shape.RECTANGLE
     return Light(blob, face, edges.sighting(sigmas, growth, shape, marker), center)
 
@@ -71,15 +73,16 @@ def measure_rectangle(view: View, blob: Blob, base: float) -> Light | str:
 def _fit_edges(view: View, blob: Blob, outline: Outline) -> np.ndarray | str:
     """A row for each of the four edges, of NaN if it was not seen."""
     curves, inward = view.curves(_NODE_WEIGHTS @ outline.ends), -1.0 if view.transposed else 1.0
-    fits = np.full((4, _STRAIGHT + 1), np.nan)
+    most = max(_MAX_SCANS * 2 // max(view.regions, 2), _ENOUGH_SCANS)
+    fits = np.full((4, FIT_ENTRIES), np.nan)
     for slot, curve in zip(outline.slots, curves, strict=True):
-        kernels.fit_edge(view.image, curve, inward, blob.width, _MAX_SCANS, _MODEL, fits[slot])
-    flags = fits[:, _SHARP:].tolist()
+        kernels.fit_edge(view.image, curve, inward, blob.width, most, _MODEL, fits[slot])
+    flags = fits[:, IS_SHARP:].tolist()
     failed = [slot for slot in outline.slots if not all(flags[slot])]
     seen = len(outline.slots) - len(failed)
     if outline.is_closed and seen >= 2:
         for slot in failed:
-            fits[slot, :_SHARP] = _side_of_outline(curves[slot], inward)
+            fits[slot, :IS_SHARP] = _side_of_outline(curves[slot], inward)
         return fits
     lone = len(curves) == 1 and np.ptp(fits[0, :4].reshape(2, 2), axis=0).max() > _MIN_LONE_EDGE
     if seen >= 3 or (blob.is_cut and (seen == 2 or (seen and lone))):

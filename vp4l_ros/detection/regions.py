@@ -19,7 +19,7 @@ from vp4l_ros.detection.profiles import Bands, Face, sample_face
 BRIDGED_ROWS, BRIDGED_COLUMNS = 9, 5  # In cells: dark stripes, and the bars of a louvre.
 MAX_REGIONS = 96
 CLIPPED = 250  # A grey level; compression and noise take a few from 255.
-_NEAR_TOP = 0.8  # Of the way from the ceiling's level to the highest.
+_NEAR_TOP, _BRIGHTEST = 0.8, 0.9  # Of the way from the ceiling's level to the highest.
 _FEW_CELLS = 0.03  # Of the image.
 _ABOVE_CEILING = 3.0  # Times its level, which under a gamma of 2.2 is eleven times its light.
 _LEAST_CONTRAST = 12  # Grey levels, besides four times the noise.
@@ -38,6 +38,9 @@ class Exposure:
     top: float
     threshold: float  # What is darker is no light.
     grain: float  # Pixels that clutter spans here, for each that it would at VGA.
+
+    def is_brightest(self, level: float) -> bool:
+        return level - self.ceiling > _BRIGHTEST * (self.top - self.ceiling)
 
     @property
     def is_clipped(self) -> bool:
@@ -127,6 +130,8 @@ def _islands(cells: np.ndarray, mask: np.ndarray, x: int, y: int) -> list[_Islan
 
 def _parted(cells: np.ndarray, island: _Island, threshold: float) -> list[_Island]:
     """Over a black ceiling, a faint halo joins lights that are well apart."""
+    if threshold > _HALO_SHARES[1] * island.peak:
+        return [island]
     for share in _HALO_SHARES:
         if (level := share * island.peak) > threshold:
             mask = cv2.threshold(island.cells, level, 255, cv2.THRESH_BINARY)[1]
@@ -147,8 +152,9 @@ def _brightest_of_cells(image: np.ndarray, cell: int) -> np.ndarray:
     rows = image[: height * cell, : width * cell]
     while len(rows) > height:
         rows = cv2.max(rows[0::2], rows[1::2])
-    spread = cv2.dilate(rows, box(1, cell), anchor=(0, 0))
-    return cv2.resize(spread, (width, height), interpolation=cv2.INTER_NEAREST)
+    while rows.shape[1] > width:
+        rows = cv2.max(*cv2.split(rows.reshape(height, -1, 2)))
+    return rows
 
 
 def _measure_exposure(image: np.ndarray, cells: np.ndarray) -> Exposure:

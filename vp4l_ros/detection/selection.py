@@ -18,7 +18,7 @@ MAX_LIGHTS = 48
 _MAX_MEASURED = 96  # This bounds the time that clutter can take.
 _GLARE = 0.4  # Of the level of the brightest light in the same region.
 _ENOUGH_BANDS = 8
-_HALO = 2.5 * np.exp(2j * np.pi * np.arange(8) / 8)  # In lengths of the light.
+_RING = np.exp(2j * np.pi * np.arange(8) / 8)
 
 
 def select_lights(
@@ -58,6 +58,7 @@ def _with_halo(view: View, light: Light, exposure: Exposure) -> Light:
     region, number = light.blob.region, light.face.bands.number if light.face else 0
     if not region.stripes or number >= min(_ENOUGH_BANDS, region.stripes.number - 1):
         return light
-    ring = (light.center + light.blob.length * _HALO)[:, None].view(float)
+    radius = max(2.5 * light.blob.length, _ENOUGH_BANDS * region.stripes.widest)
+    ring = (light.center + radius * _RING)[:, None].view(float)
     polygon = ring.clip(region.box[:2], region.box[2:])
     return replace(light, face=sample_face(view.image, polygon, exposure.ceiling))

@@ -11,7 +11,7 @@ from vp4l_ros import kernels
 from vp4l_ros.detection.blobs import Blob
 from vp4l_ros.detection.light import Edges, Light
 from vp4l_ros.detection.profiles import Bands, sample_face
-from vp4l_ros.detection.view import NODES, View
+from vp4l_ros.detection.view import View
 from vp4l_ros.luminaires.luminaire import STRIP_ASPECT, Shape
 
 _MAX_POINTS = 60
@@ -94,15 +94,9 @@ def _centre_line(view: View, blob: Blob) -> np.ndarray | None:
     along = blob.points @ [math.cos(blob.heading), math.sin(blob.heading)]
     stride = 1 + len(along) // _MAX_POINTS
     rays = view.rays(blob.points[[along.argmin(), along.argmax(), *range(0, len(along), stride)]])
-    rays = rays[np.isfinite(rays[:, 0])]
-    if len(rays) < 6:
+    if not kernels.line_through(rays, nodes := np.empty((5, 3))):
         return None
-    _, sideways, middle = np.linalg.eigh(rays[2:].T @ rays[2:])[1].T
-    middle = middle * math.copysign(1, middle @ rays[0])
-    angles = np.arctan2(rays @ sideways, rays @ middle)
-    first, last = angles.min(), angles.max()
-    nodes = (first + last) / 2 + (last - first) / 2 * NODES[:, None]
-    curve = view.curves(np.cos(nodes) * middle + np.sin(nodes) * sideways)
+    curve = view.curves(nodes)
     return curve if np.abs(curve[1:]).max() < 2 * blob.length else None
 
 

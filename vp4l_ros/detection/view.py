@@ -18,6 +18,7 @@ class View:
     image: np.ndarray
     camera: Camera
     transposed: bool = False  # The image was stored rotated, and `image` is its transpose.
+    regions: int = 1  # How many bright regions share the time for this image.
 
     def stored(self, pixels: np.ndarray) -> np.ndarray:
         """Pixels of the view as pixels of the stored image, or the reverse."""

@@ -18,7 +18,19 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from vp4l_ros.kernels import contours, curves, edges, matching, quadrilaterals, rims, rows, strips
+from vp4l_ros.kernels import (
+    clocks,
+    contours,
+    curves,
+    edge_errors,
+    edges,
+    matching,
+    quadrilaterals,
+    rays,
+    rims,
+    rows,
+    strips,
+)
 
 _Kernel = TypeVar("_Kernel", bound=Callable[..., Any])
 _SLOWER = (
@@ -64,19 +76,25 @@ def _fastest(kernel: _Kernel) -> _Kernel:
 
 
 add_flanks = _fastest(rows.add_flanks)
+border_median = _fastest(contours.border_median)
+cone_of = _fastest(rims.cone_of)
 curve_at = _fastest(curves.curve_at)
 dark_bands = _fastest(rows.dark_bands)
+edge_sigmas = _fastest(edge_errors.edge_sigmas)
+equalize = _fastest(clocks.equalize)
+eye_score = _fastest(clocks.eye_score)
+face_outline = _fastest(rays.face_outline)
 fit_edge = _fastest(edges.fit_edge)
 fit_quadrilateral = _fastest(quadrilaterals.fit_quadrilateral)
 fit_rim = _fastest(rims.fit_rim)
 fit_strip_end = _fastest(strips.fit_strip_end)
 fit_strip_sides = _fastest(strips.fit_strip_sides)
+has_dark_patch = _fastest(rows.has_dark_patch)
+join_edges = _fastest(rays.join_edges)
+line_through = _fastest(rays.line_through)
 match_lights = _fastest(matching.match_lights)
 polygon_harmonics = _fastest(contours.polygon_harmonics)
 polygon_moments = _fastest(contours.polygon_moments)
 polygon_rows = _fastest(rows.polygon_rows)
 refine_contour = _fastest(contours.refine_contour)
 row_levels = _fastest(rows.row_levels)
-stripe_swing = _fastest(rows.stripe_swing)
-border_median = _fastest(contours.border_median)
-cone_of = _fastest(rims.cone_of)

@@ -74,10 +74,10 @@ def polygon_moments(polygon: Points) -> tuple[float, float, float, float, float,
     return abs(area), x0 + mx, y0 + my, length, width, atan2(2 * xy, xx - yy) / 2
 
 
-def polygon_harmonics(polygon: Points) -> tuple[float, float, float]:
-    """How three-cornered and how four-cornered a polygon is, and the heading of a corner.
+def polygon_harmonics(polygon: Points) -> tuple[float, float, float, float]:
+    """A polygon's area, how three- and how four-cornered it is, and the heading of a corner.
 
-    These are the means of z^3 and z^4 over its area, after stretching it to equal moments, so no
+    Those are the means of z^3 and z^4 over its area, after stretching it to equal moments, so no
     slant changes them. An ellipse gives 0 and 0, a parallelogram 0 and 1, and a triangle 1 and 0.
     """
     area, x, y, length, width, heading = polygon_moments(polygon)
@@ -100,9 +100,10 @@ def polygon_harmonics(polygon: Points) -> tuple[float, float, float]:
         real4, imag4 = real4 + part * sum_x / 15, imag4 + part * sum_y / 15
         ax, ay = bx, by
     if area == 0 or total == 0:
-        return 0.0, 0.0, 0.0
+        return 0.0, 0.0, 0.0, 0.0
     real4, imag4 = real4 / total, imag4 / total
     return (
+        area,
         18.4 * hypot(real3, imag3) / abs(total),
         60 * hypot(real4, imag4),
         atan2(imag4, real4) / 4,

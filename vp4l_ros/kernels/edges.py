@@ -22,9 +22,20 @@ from vp4l_ros.kernels.edge_scans import (
     weigh_scans,
 )
 
+# The entries of a fitted edge. Before them are two points that sum up its line, and then each of
+# those moved one pixel inward, as x and y.
+SIGMA = 8
+ROW_SPAN = 9
+BLUR = 10
+LOPSIDEDNESS = 11  # How unlike the two halves of the step are, as clipping makes them.
+CORRECTION = 12  # How far the line was moved for a slope of brightness.
+IS_SHARP = 13
+IS_STRAIGHT = 14
+FIT_ENTRIES = 15
+
 _MIN_SCANS = 4
 _END_TRIM = 4.0  # Pixels: nearer a corner, a scan would run into the next edge.
-_FIRST_BLUR = 1.0  # Pixels, like the rest.
+_FIRST_BLUR = 0.9  # Pixels, like the rest.
 _MIN_BLUR = 0.45
 _MAX_BLUR = 8.0
 _BLUR_PER_STRIDE = 1.7
@@ -47,12 +58,7 @@ def fit_edge(
     fit: Vector,
 ) -> None:
     """Fits the edge near `curve` with at most `most` scans; the light is to its right if `inward`
-    is 1, and to its left if that is -1.
-
-    `fit` gets two points that sum up the line, and each moved one pixel inward, as x and y; their
-    sigma; the rows spanned; the blur; the step's lopsidedness; how far the line was moved for a
-    slope of brightness; and whether it is sharp, and straight.
-    """
+    is 1, and to its left if that is -1."""
     across, down = abs(curve[1, 0] + curve[3, 0]) * 2, abs(curve[1, 1] + curve[3, 1]) * 2
     length = hypot(across, down)
     kept = max(0.96 - 2 * _END_TRIM / (length + 1e-9), 0.6)
@@ -103,8 +109,13 @@ def fit_edge(
         for scan in range(count):
             scans[scan, POSITION], scans[scan, WEIGHT] = 0.0, 2.0
         used, floor_sigma, blur, correction = count, _OUTLINE_SIGMA, _FIRST_BLUR, 0.0
-    fit[9], fit[10], fit[11], fit[12] = row_span, blur, blur * lopsidedness, correction
-    fit[13] = 1.0 if used >= max(_MIN_SCANS, 0.15 * count) and blur < _MAX_BLUR else 0.0
+    fit[ROW_SPAN], fit[BLUR], fit[LOPSIDEDNESS], fit[CORRECTION] = (
+        row_span,
+        blur,
+        blur * lopsidedness,
+        correction,
+    )
+    fit[IS_SHARP] = 1.0 if used >= max(_MIN_SCANS, 0.15 * count) and blur < _MAX_BLUR else 0.0
     _summarize(scans, curve, inward, length, floor_sigma, fit)
 
 
@@ -179,6 +190,6 @@ def _summarize(
             distance = inward * (middle + slope * side + deeper)
             fit[4 * deeper + 2 * end] = x - distance * dy
             fit[4 * deeper + 2 * end + 1] = y + distance * dx
-    fit[8] = hypot(sigma, max(sagitta - 4 * sigma, 0.0) / 4)
-    straight = sagitta < 1 + 0.02 * spread * length + 3 * sigma and scatter < 1 + fit[10] / 2
-    fit[14] = 1.0 if straight else 0.0
+    fit[SIGMA] = hypot(sigma, max(sagitta - 4 * sigma, 0.0) / 4)
+    straight = sagitta < 1 + 0.02 * spread * length + 3 * sigma and scatter < 1 + fit[BLUR] / 2
+    fit[IS_STRAIGHT] = 1.0 if straight else 0.0

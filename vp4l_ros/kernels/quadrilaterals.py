@@ -7,13 +7,13 @@ from vp4l_ros.kernels.contours import polygon_harmonics, polygon_moments
 
 
 def fit_quadrilateral(outline: Points, hull: Points, tolerance: float, ends: Table) -> float:
-    """Fills (8, 2) `ends` with where each side is first and last seen, clockwise.
+    """Fills eight rows of `ends` with where each side is first and last seen, clockwise.
 
     Gives the share of the outline that lies within `tolerance` of the sides, or 0 if one of them
     is hardly seen.
     """
     _, x, y, length, width, heading = polygon_moments(hull)
-    _, _, phase = polygon_harmonics(hull)
+    _, _, _, phase = polygon_harmonics(hull)
     corners, sides, sums = new_table(5, 2), new_table(4, 5), new_table(4, 8)
     for corner in range(5):
         u = length * cos(phase + corner * pi / 2) / sqrt(2.0)

@@ -53,12 +53,14 @@ def row_levels(
         span = right[row] - left[row] - 2 * inset
         count = min(2 * int(span / 2) + 2, _ROW_SAMPLES)
         mean, scatter, clipped = 0.0, 0.0, 0
+        spacing = span / count
+        start = left[row] + inset + 0.5 + spacing / 2
         for index in range(count):
-            x = int(left[row] + inset + 0.5 + span * (index + 0.5) / count)
+            x = int(start + spacing * index)
             value = float(image[first_row + row, x])
             samples[index] = value
             mean += value
-            scatter += value if index % 2 else -value
+            scatter += value if index & 1 else -value
             clipped += value >= _CLIPPED
         # A little below the mean, so that all of an even row counts.
         limit, total, used = 0.95 * mean / count, 0.0, 0
@@ -146,3 +148,19 @@ def stripe_swing(levels: Vector) -> tuple[float, int]:
         percent += 1
         below += counts[percent]
     return percent / 100, longest
+
+
+def has_dark_patch(
+    image: Image, first_row: int, left: Vector, right: Vector, levels: Vector, share: float
+) -> int:
+    """Whether a pixel well inside the face is darker than `share` of its row's level."""
+    stride = 2 + len(levels) // 100
+    for step in range(1, (len(levels) - 3) // stride):
+        row = step * stride
+        # The rows above and below bound it too, or a shallow edge's blur would count.
+        start = max(left[row - 2], left[row], left[row + 2]) + 3
+        stop = min(right[row - 2], right[row], right[row + 2]) - 2
+        for column in range(int((stop - start) / stride)):
+            if image[first_row + row, int(start) + column * stride] < share * levels[row]:
+                return 1
+    return 0

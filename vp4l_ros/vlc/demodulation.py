@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import product
 
 import cv2
 import numpy as np
+
+from vp4l_ros import kernels
 
 MIN_BITS = 14
 _MIN_BIT_ROWS = 2.7
@@ -13,10 +16,10 @@ _PROPOSED_LINES = 3
 _SEARCHED_BITS = 32
 _MIN_EYE = 0.8  # Two clean levels give 1, and Gaussian noise 0.64.
 _DATA_EYE = 0.86
-_ERASED_BELOW = 0.3
 _WIDE_OPEN = 0.93
-_PHASES = np.arange(5) / 5
-_STRETCHES, _SHIFTS = (grid.ravel() for grid in np.mgrid[-1:2, -1:2] * [[[0.1]], [[0.07]]])
+_PHASES = (0, 0.2, 0.4, 0.6, 0.8)
+# In bits: how far the clock's ends are stretched, and its middle shifted.
+_NUDGES = list(product((-0.1, 0, 0.1), (-0.07, 0, 0.07)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,51 +74,24 @@ def _propose_periods(values: np.ndarray) -> list[float]:
 
 def _lock(integral: np.ndarray, proposed: list[float]) -> Demodulated | None:
     rows = len(integral) - 1
-    periods = np.array(proposed).repeat(len(_PHASES))
-    centers = rows / 2 + (periods.reshape(-1, len(_PHASES)) * _PHASES).ravel()
-    reach = min(_SEARCHED_BITS, int(rows / min(proposed))) // 2
-    best = _eye_scores(integral, periods, centers, reach)[0].argmax()
+    bits = np.empty(2 * (min(_SEARCHED_BITS, int(rows / min(proposed))) // 2) + 1)
 
-    period, center = periods[best], centers[best]
+    def score(clock: tuple[float, float]) -> float:
+        return kernels.eye_score(integral, *clock, bits)
+
+    clocks = [(period, rows / 2 + period * phase) for period in proposed for phase in _PHASES]
+    period, center = max(clocks, key=score)
     reach = int(rows / period / 2) + 1
+    bits, soft = np.empty((2, 2 * reach + 1))
     for _ in range(3):
-        periods, centers = period * (1 + _STRETCHES / reach), center + _SHIFTS * period
-        scores, bits = _eye_scores(integral, periods, centers, reach)
-        best = scores.argmax()
-        period, center = periods[best], centers[best]
-        soft, eye = _equalize(bits[best])
-        if eye > _WIDE_OPEN or eye < _MIN_EYE - 0.15 or best == len(scores) // 2:
+        before = (period, center)
+        clocks = [
+            (period * (1 + stretch / reach), center + shift * period) for stretch, shift in _NUDGES
+        ]
+        period, center = max(clocks, key=score)
+        score((period, center))
+        first, stop, eye = kernels.equalize(bits, soft)
+        if eye > _WIDE_OPEN or eye < _MIN_EYE - 0.15 or (period, center) == before:
             break
-    return (
-        Demodulated(soft, float(period), eye) if eye >= _MIN_EYE and len(soft) >= MIN_BITS else None
-    )
-
-
-def _eye_scores(
-    integral: np.ndarray, periods: np.ndarray, centers: np.ndarray, reach: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """For each trial clock, how wide and open its eye is, and first chip minus second chip."""
-    borders = centers[:, None] + periods[:, None] * np.arange(-reach - 1, reach + 0.1, 0.5)
-    sums = np.interp(borders, np.arange(len(integral)), integral)
-    half = (len(integral) - 1) / 2
-    # A bit at either end still shows if one of its chips does.
-    inside = np.abs(borders[:, 1::2] - half) < half + 0.1
-    bits = (2 * sums[:, 1::2] - sums[:, :-1:2] - sums[:, 2::2]) * inside
-    ones = np.ones(bits.shape[1])
-    size = np.abs(bits) @ ones
-    strength = size / (inside @ ones)
-    return strength / periods * (strength * size / ((bits * bits) @ ones + 1e-12)) ** 3, bits
-
-
-def _equalize(bits: np.ndarray) -> tuple[np.ndarray, float]:
-    """Scale by the local swing, which brightness and occlusion change, and erase weak bits."""
-    inside = bits.nonzero()[0]
-    if not len(inside):
-        return bits, 0.0
-    bits = bits[inside[0] : inside[-1] + 1]
-    swing = cv2.blur(np.abs(bits)[None], (7, 1))[0] + 1e-12
-    lit = swing > 0.15 * swing.max()
-    soft = bits / swing * lit
-    sizes = np.abs(soft)
-    eye = sizes.sum() ** 2 / (np.count_nonzero(lit) * (soft @ soft) + 1e-12)
-    return soft * (sizes > _ERASED_BELOW), float(eye)
+    is_read = eye >= _MIN_EYE and stop - first >= MIN_BITS
+    return Demodulated(soft[first:stop], period, eye) if is_read else None
