@@ -185,3 +185,17 @@ def test_a_dark_band_of_mains_flicker_neither_parts_a_light_nor_moves_its_edges(
         (sighting,) = detect([Fixture(light, FLICKER, phase)]).sightings
         gaps = np.linalg.norm(sighting.corners[:, None] - CAMERA.project(light.vertices), axis=2)
         assert gaps.min(0).max() < 0.5
+
+
+@pytest.mark.parametrize("diameter", [0.16, 0.4])
+def test_a_disc_at_the_border_of_a_wide_lens_is_never_a_rectangle(diameter):
+    camera = replace(CAMERA, distortion=np.array([-0.2, 0.04, 0, 0, 0]))
+    for inside in np.linspace(-0.8, 0.8, 5) * diameter * 40:
+        rays = camera.rays(
+            np.array([(inside, 20), (inside, 300), (400, inside), (639 - inside, 460)])
+        )
+        fixtures = [Fixture(disc(*(2.7 * ray[:2] / ray[2]), diameter)) for ray in rays]
+        image = Renderer(camera, Sensor()).render(fixtures, lambda _: Pose.identity())
+        detection = Detector().detect(0, image, camera)
+        assert all(each.spot for each in detection.sightings)
+        assert len(detection.sightings) + len(detection.rejections) >= 2

@@ -50,7 +50,7 @@ def draw_detection(
 
 def _below(middle: np.ndarray, outline: np.ndarray, picture: np.ndarray) -> np.ndarray:
     """Where a label does not hide a small light."""
-    bottom = np.nanmax(outline[..., 1], initial=middle[1])
+    bottom = np.fmax.reduce(outline[..., 1], None, initial=middle[1])
     line = max(picture.shape) / 45
     return np.array([middle[0], min(bottom, middle[1] + 1.5 * line) + line])
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 
 import cv2
@@ -19,6 +20,7 @@ from vp4l_ros.detection.view import View
 _MIN_DIAMETER, _MIN_STRIP_LENGTH = 5.5, 16.0  # Pixels.
 _MIN_RECTANGLE_WIDTH = 7.0  # Pixels: a thinner light has no room for the scans of four edges.
 _STRIP_ASPECT = 6.5
+_ARC_SCATTER = 0.012  # Of the blob's length. The two sides at a corner leave twice that.
 _ROUND = 0.5  # Halfway from an ellipse to a triangle or a parallelogram.
 
 
@@ -64,15 +66,17 @@ def _as_disc(view: View, blob: Blob, base: float) -> Light | str | None:
 
 
 def _is_arc(blob: Blob) -> bool:
-    """Whether the part of the outline that is in the image follows a circle closely."""
-    points = blob.points[blob.steps > 0].view(np.complex64)[:, 0].astype(complex) - blob.center
+    """Whether the part of the outline that is in the image follows an ellipse closely."""
+    points = blob.points[blob.steps > 0]
     if len(points) < 8:
         return False
-    terms = np.array([2 * points.real, 2 * points.imag, np.ones(len(points))])
-    _, solution = cv2.solve(
-        terms @ terms.T, terms @ np.abs(points[:, None]) ** 2, flags=cv2.DECOMP_SVD
+    center, (one, other), degrees = cv2.fitEllipseDirect(points)
+    if not 0.3 * max(one, other) < min(one, other) <= max(one, other) < 3 * blob.length:
+        return False
+    offsets = (points.view(np.complex64)[:, 0] - complex(*center)) * cmath.rect(
+        2, -math.radians(degrees)
     )
-    x, y, constant = solution.ravel().tolist()
-    radius = math.sqrt(max(constant + x * x + y * y, 0))
-    misses = np.abs(points - complex(x, y)) - radius
-    return radius < 1.5 * blob.length and math.sqrt(misses @ misses / len(misses)) < 0.035 * radius
+    misses = np.hypot(offsets.real / one, offsets.imag / other) - 1
+    # Filled-in stripes leave steps in it.
+    allowed = _ARC_SCATTER * blob.length + (0.3 if blob.region.stripes else 0.05)
+    return math.sqrt(misses @ misses / len(misses) * one * other) / 2 < allowed
