@@ -1,4 +1,4 @@
-# The simulated room: 0.6 m panels, 1.8 m apart and 2.8 m up. The format is in docs/commands.md.
+# The simulated room: 0.6 m panels, 1.8 m apart and 2.8 m up. The format is in docs/formats.md.
 version: 1
 frame_id: map
 luminaires:

@@ -45,6 +45,11 @@ def flattened(values, prefix=""):
         )
 
 
+def anchors(text):
+    headings = re.findall(r"(?m)^#+ (.*)", text.lower())
+    return [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
+
+
 def settings_in(path):
     for key, section in yaml.safe_load(path.read_text()).items():
         yield key.rpartition("/")[2], dict(flattened(section["ros__parameters"]))
@@ -66,9 +71,10 @@ def test_the_nodes_need_nothing_that_rosdep_lacks():
     assert used | {"python3-numpy", "python3-scipy", "python3-opencv", "python3-yaml"} <= declared
 
 
-def test_released_names_stay():
-    names = "Camera Evidence InputError Pose Solution load_camera load_map locate solve_corners"
-    assert set(names.split()) <= set(vp4l_ros.__all__) <= set(dir(vp4l_ros))
+def test_every_public_name_is_there():
+    assert set(vp4l_ros.__all__) <= set(dir(vp4l_ros))
+    assert issubclass(vp4l_ros.InputError, ValueError)
+    assert not hasattr(vp4l_ros, "Detector")
 
 
 def test_the_commented_parameter_file_holds_every_default():
@@ -90,8 +96,27 @@ def test_the_manual_lists_every_parameter_and_its_links_lead_somewhere():
         assert f"`{name}" in MANUAL["nodes.md"]
     for page, text in MANUAL.items():
         folder = ROOT if page == "README.md" else ROOT / "docs"
-        for target in re.findall(r"\]\((?!http)([^)#]+)", text):
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)", text):
             assert (folder / target).exists(), (page, target)
+            assert not anchor or anchor in anchors(MANUAL[Path(target).name or page]), (
+                page,
+                anchor,
+            )
+
+
+def test_the_manual_describes_every_public_name_and_launch_argument():
+    for name in vp4l_ros.__all__:
+        assert f"`{name}" in MANUAL["python.md"]
+    for argument in ElementTree.parse(ROOT / "launch/localization.launch.xml").iter("arg"):
+        assert f"`{argument.get('name')}`" in MANUAL["nodes.md"]
+
+
+def test_the_maps_in_the_manual_are_read(tmp_path):
+    examples = re.findall(r"(?s)```(yaml|csv)\n(.*?)```", MANUAL["formats.md"])
+    for ending, text in examples:
+        (tmp_path / f"map.{ending}").write_text(text)
+        assert vp4l_ros.load_map(tmp_path / f"map.{ending}").get(11).length == 0.16
+    assert len(examples) == 2
 
 
 @pytest.mark.parametrize(

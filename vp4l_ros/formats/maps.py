@@ -1,4 +1,4 @@
-"""Map files, in YAML or as a table. The format is in docs/commands.md."""
+"""Map files, in YAML or as a table. The format is in docs/formats.md."""
 
 from __future__ import annotations
 
