@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from robot import CLOUD, Robot, cut_at_images, encoded, records_of
+from robot import CLOUD, DIAGNOSTICS, Robot, cut_at_images, encoded, records_of
 
 from vp4l_ros import messages
 from vp4l_ros.evaluation.metrics import compare
@@ -69,3 +69,24 @@ def test_the_nodes_outlive_bad_messages_and_say_what_was_wrong(session, simulate
     robot.await_pose(records)
     assert int(robot.status("detector")["dropped"]) >= 3
     assert_accurate(robot, simulated)
+
+
+def test_one_process_outlives_a_message_that_rclpy_cannot_unpack(session):
+    diagnostics = session.listen("/diagnostics", DIAGNOSTICS)
+    node = session.start_stages(composed=True)["detector"]
+    *_, data = encoded(
+        "", messages.IMAGE, 0, messages.image(1, "abc", np.zeros((48, 64), np.uint8))
+    )
+    publisher = session.publisher("camera/image_raw", messages.IMAGE)
+
+    def refused():
+        publisher.publish(data.replace(b"abc", b"\xff\xfe\xfd"))
+        publisher.publish(data[:40])
+        session.wait(0.1)
+        publisher.publish(data)
+        return "no camera_info" in node.output or not node.running
+
+    session.wait_until(refused)
+    diagnostics.clear()
+    session.wait_until(lambda: len(diagnostics) > 3, seconds=10)
+    assert node.stop() == 0

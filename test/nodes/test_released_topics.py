@@ -63,7 +63,13 @@ def test_the_solver_localizes_from_a_stored_bag_of_tables(session):
         topic: session.publisher(topic, kind, latched() if topic == "tf_static" else 100)
         for topic, kind, *_ in records
     }
-    solver = session.start_node("solver", map=FOLDER / "map.yaml", use_sim_time=True, planar=True)
+    solver = session.start_node(
+        "solver",
+        map=FOLDER / "map.yaml",
+        use_sim_time=True,
+        planar=True,
+        base_frame_id="/base_link",
+    )
     session.wait_until(lambda: all(each.get_subscription_count() for each in publishers.values()))
     session.wait_until(lambda: ": active" in solver.output)
     session.wait(1)

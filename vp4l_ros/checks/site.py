@@ -25,18 +25,21 @@ _LISTED = 8
 def check_map(luminaire_map: LuminaireMap) -> Iterator[Finding]:
     luminaires = list(luminaire_map)
     centers = np.array([each.center for each in luminaires])
-    kinds = Counter(each.modulation for each in luminaires)
+    kinds = Counter(each.modulation.replace("none", "plain") for each in luminaires)
     counts = ", ".join(f"{count} {kind}" for kind, count in kinds.items())
     shapes = Counter(each.shape.name.lower() for each in luminaires)
     shape_counts = ", ".join(f"{n} {shape}{'s' * (n > 1)}" for shape, n in shapes.items())
-    heights = f"{centers[:, 2].min():g} to {centers[:, 2].max():g} m"
+    heights = f"{centers[:, 2].min():.3g} to {centers[:, 2].max():.3g} m"
     yield Finding(
         "ok", f"{len(luminaires)} luminaires ({counts}) at heights of {heights}: {shape_counts}"
     )
     if len(luminaires) == shapes["disc"] == 1:
         yield Finding("warning", "one disc gives no pose by itself")
-    if kinds["none"] == len(luminaires):
-        yield Finding("warning", "no luminaire sends an ID, so the robot needs an initial pose")
+    if kinds["plain"] == len(luminaires):
+        yield Finding(
+            "ok",
+            "no luminaire sends an ID: the robot finds itself by driving, or from an initial pose",
+        )
     faults = {
         "are at or below the floor": [each for each in luminaires if each.center[2] <= 0],
         "are over 100 m up: are the coordinates in metres?": [
