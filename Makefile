@@ -3,19 +3,23 @@ unexport PYTHONPATH AMENT_PREFIX_PATH CMAKE_PREFIX_PATH COLCON_PREFIX_PATH LD_LI
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE PYTHONDONTWRITEBYTECODE
 export OPENBLAS_NUM_THREADS := 1
 
-RECIPE := setup.py $(wildcard tools/constraints*.txt tools/*.sh)
-BENCHMARKS := detector link false_accepts drives speed scale live
-CORE_TESTS := $(addprefix test/,geometry luminaires detection vlc solvers localization formats messages cli/test_replay.py)
+RECIPE := setup.py tools/kernel_source.py $(wildcard tools/constraints*.txt tools/*.sh)
+BENCHMARKS := detector shapes ceilings repeatability link false_accepts drives speed scale live
+CORE_TESTS := $(addprefix test/,geometry luminaires kernels detection vlc solvers localization formats messages cli/test_replay.py)
 PYTEST := -m pytest -q -n 2 --dist worksteal
 
-.PHONY: setup demo test lint test-jazzy test-oldest test-install benchmark
+.PHONY: setup kernels demo test lint test-jazzy test-oldest test-install benchmark
 
 setup: .venv/ready
+
+# An editable install compiles the kernels once. This does so again, after one was edited.
+kernels: .venv/ready
+	.venv/bin/python setup.py --quiet build_ext --inplace
 
 demo: setup
 	.venv/bin/python -m tools.demo
 
-test: setup
+test: kernels
 	.venv/bin/python $(PYTEST)
 
 lint: setup
@@ -32,7 +36,7 @@ test-oldest: .venv-oldest/ready
 test-install:
 	tools/check_install.sh
 
-benchmark: setup
+benchmark: kernels
 	.venv/bin/python -m pip install --quiet -c tools/constraints.txt -e '.[benchmark]'
 	for name in $(BENCHMARKS); do .venv/bin/python -m benchmarks.$$name || exit; done
 

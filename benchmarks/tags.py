@@ -18,22 +18,24 @@ from vp4l_ros.simulation.renderer import Renderer
 
 DICTIONARY = cv2.aruco.getPredefinedDictionary(cv2.aruco.DICT_APRILTAG_36h11)
 _CELL, _SUPERSAMPLING = 40, 3
-Timed = tuple[float, np.ndarray | None]  # Seconds, and the corners found.
+Timed = tuple[float, np.ndarray | None]  # Seconds, and the corners found: four rows for each tag.
 
 
-def render_tag(renderer: Renderer, tag: Luminaire, pose: Pose, ceiling: float) -> np.ndarray:
+def render_tags(
+    renderer: Renderer, tags: list[Luminaire], pose: Pose, ceiling: float
+) -> np.ndarray:
     camera = renderer.camera
-    pattern = np.pad(
-        cv2.aruco.generateImageMarker(DICTIONARY, 0, 8 * _CELL), _CELL, constant_values=255
-    )
-    pattern = (0.04 + 0.8 * pattern / 255).astype(np.float32)
-    square = np.array([[1, 1], [9, 1], [9, 9], [1, 9]]) * _CELL - 0.5
-    fine = (camera.project(pose.to_child(tag.vertices)) + 0.5) * _SUPERSAMPLING - 0.5
-    warp = cv2.getPerspectiveTransform(square.astype(np.float32), fine.astype(np.float32))
     size = (camera.width, camera.height)
-    light = cv2.warpPerspective(
-        pattern, warp, [side * _SUPERSAMPLING for side in size], borderValue=ceiling
-    )
+    light = np.full([side * _SUPERSAMPLING for side in size[::-1]], ceiling, np.float32)
+    square = np.array([[1, 1], [9, 1], [9, 9], [1, 9]]) * _CELL - 0.5
+    for number, tag in enumerate(tags):
+        marker = cv2.aruco.generateImageMarker(DICTIONARY, number, 8 * _CELL)
+        pattern = (0.04 + 0.8 * np.pad(marker, _CELL, constant_values=255) / 255).astype(np.float32)
+        fine = (camera.project(pose.to_child(tag.vertices)) + 0.5) * _SUPERSAMPLING - 0.5
+        warp = cv2.getPerspectiveTransform(square.astype(np.float32), fine.astype(np.float32))
+        cv2.warpPerspective(
+            pattern, warp, light.shape[::-1], light, borderMode=cv2.BORDER_TRANSPARENT
+        )
     light = cv2.resize(light, size, interpolation=cv2.INTER_AREA)
     return renderer.expose(cv2.GaussianBlur(light, (0, 0), renderer.sensor.blur))
 
@@ -58,9 +60,9 @@ def aruco() -> Callable[[np.ndarray], Timed]:
     detector = cv2.aruco.ArucoDetector(DICTIONARY, settings)
 
     def detect(image: np.ndarray) -> Timed:
-        start = time.perf_counter()
+        start = time.process_time()
         corners, _, _ = detector.detectMarkers(image)
-        return time.perf_counter() - start, corners[0].reshape(4, 2) if corners else None
+        return time.process_time() - start, np.reshape(corners, (-1, 2)) if corners else None
 
     return detect
 
@@ -84,11 +86,11 @@ def _serve(connection: Connection) -> None:
     try:
         while True:
             image = connection.recv()
-            start = time.perf_counter()
+            start = time.process_time()
             found = detector.detect(image)
             # AprilTag puts pixel centres at halves.
             connection.send(
-                (time.perf_counter() - start, found[0].corners - 0.5 if found else None)
+                (time.process_time() - start, found[0].corners - 0.5 if found else None)
             )
     finally:
         os._exit(0)

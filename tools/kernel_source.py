@@ -7,6 +7,7 @@ Cython's own pure Python mode would make Cython a need at run time, and the rele
 from __future__ import annotations
 
 import ast
+import re
 import zlib
 from pathlib import Path
 
@@ -83,6 +84,8 @@ def _function(function: ast.FunctionDef, shared: _Types) -> str:
             node.func.id = f"_to_{node.func.id}"
         if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Div):  # C would round integers.
             node.left = ast.Call(ast.Name("_to_float"), [node.left], [])
+    # Cython 0.29 takes a length for unsigned.
+    body = re.sub(r"\blen\((\w+)\)", r"\1.shape[0]", ast.unparse(function)).splitlines()[1:]
     arguments = ", ".join(f"{_in_c(kind)} {name}" for name, kind in given.items())
     result = shared[function.name]
     errors = "except? -1" if result in ("float", "int") else "except *"
@@ -90,7 +93,7 @@ def _function(function: ast.FunctionDef, shared: _Types) -> str:
     lines = ["@cython.boundscheck(False)"] * (function.name in _UNCHECKED)
     lines += [f"{keyword} {_in_c(result)} {function.name}({arguments}) {errors}:"]
     lines += [f"    cdef {_in_c(kind)} {name}" for name, kind in found.items() if name not in given]
-    return "\n".join(lines + ast.unparse(function).splitlines()[1:])
+    return "\n".join(lines + body)
 
 
 def _local_types(function: ast.FunctionDef, known: _Types) -> _Types:

@@ -54,6 +54,7 @@ class _Patch:
         while len(pixels) > (rows if region.stripes else 2 * rows):
             pixels = cv2.max(pixels[0::2], pixels[1::2])
         self.pixels = cv2.resize(pixels, (columns, rows))
+        self._contours: dict[float, list[np.ndarray]] = {}
         if region.stripes:
             self.close_gaps((region.stripes.widest + 3) // scale + 1, 1)
 
@@ -63,13 +64,16 @@ class _Patch:
         padded = cv2.copyMakeBorder(self.pixels, rows, rows, columns, columns, cv2.BORDER_REPLICATE)
         closed = cv2.morphologyEx(padded, cv2.MORPH_CLOSE, box(2 * rows + 1, 2 * columns + 1))
         self.pixels = closed[rows:, columns:][: len(self.pixels), : self.pixels.shape[1]].copy()
+        self._contours.clear()
 
     def contours(self, level: float) -> list[np.ndarray]:
         """Those that close within the patch, or at the image's border."""
-        mask = cv2.threshold(self.pixels, level, 255, cv2.THRESH_BINARY)[1]
-        found = cv2.findContours(mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)[0]
-        kept = [each for each in found if len(each) >= _MIN_POINTS and not self._leaks(each)]
-        return sorted(kept, key=len, reverse=True)[:_MAX_OUTLINES]
+        if level not in self._contours:
+            mask = cv2.threshold(self.pixels, level, 255, cv2.THRESH_BINARY)[1]
+            found = cv2.findContours(mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)[0]
+            kept = [each for each in found if len(each) >= _MIN_POINTS and not self._leaks(each)]
+            self._contours[level] = sorted(kept, key=len, reverse=True)[:_MAX_OUTLINES]
+        return self._contours[level]
 
     def _leaks(self, contour: np.ndarray) -> bool:
         x, y, width, height = cv2.boundingRect(contour)
