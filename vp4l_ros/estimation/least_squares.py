@@ -19,6 +19,7 @@ from scipy.sparse.linalg import splu
 from vp4l_ros.estimation.variables import POSE, Layout, Variables
 
 _MAX_DENSE_COLUMNS = 300
+_PROBES = 8
 _DRAWS_AT_ONCE = 32  # Bounds the memory.
 Loss = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]  # Chi-squared to cost and weight.
 
@@ -191,27 +192,30 @@ def solve(
 
 
 def error_draws(
-    factors: Sequence[Factor],
-    variables: Variables,
-    layout: Layout,
-    count: int,
-    inflations: Sequence[float],
+    factors: Sequence[Factor], variables: Variables, layout: Layout, count: int
 ) -> dict[str, np.ndarray]:
     """By name, (n, d, count) errors that noise could have left in a solution.
 
     Their spread is the covariance of any variables, at a cost that is linear in the problem's
-    size. Each factor's noise is taken to be its inflation times what its whitening says.
+    size.
     """
     jacobians = [_weighted(factor, variables, layout)[0] for factor in factors]
     solver = linear_solver(sum(each.T @ each for each in jacobians))
     random, draws = np.random.default_rng(0), np.zeros((layout.size + 1, count))
     for batch in np.array_split(np.arange(count), math.ceil(count / _DRAWS_AT_ONCE)):
         pulls = (
-            inflation * (each.T @ random.choice([-1.0, 1.0], (each.shape[0], len(batch))))
-            for each, inflation in zip(jacobians, inflations, strict=True)
+            each.T @ random.choice([-1.0, 1.0], (each.shape[0], len(batch))) for each in jacobians
         )
         draws[:-1, batch] = solver(np.asarray(sum(pulls)))
     return {name: draws[columns] for name, columns in layout.columns.items()}
+
+
+def absorbed_shares(factor: Factor, fit: Fit, layout: Layout) -> np.ndarray:
+    """For each residual of a group, the mean share of its noise that the fit takes up and hides."""
+    jacobian, residuals, *_ = _weighted(factor, fit.variables, layout)
+    noise = np.random.default_rng(0).choice([-1.0, 1.0], (residuals.size, _PROBES))
+    taken = jacobian @ linear_solver(fit.information)(jacobian.T @ noise)
+    return np.asarray((taken * noise).reshape(*residuals.shape, -1).mean((0, 2)))
 
 
 def _weighted(

@@ -6,13 +6,20 @@ need. So the fit converges from far off, and in the end each light has the weigh
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import chdtri
 
-from vp4l_ros.estimation.least_squares import Factor, cauchy, error_draws, solve, whitening_of
+from vp4l_ros.estimation.least_squares import (
+    Factor,
+    Fit,
+    absorbed_shares,
+    cauchy,
+    error_draws,
+    solve,
+)
 from vp4l_ros.estimation.outlines import Match
 from vp4l_ros.estimation.priors import Anchor, OnFloor
 from vp4l_ros.estimation.travel import ODOMETRY, Steps, places_of
@@ -25,15 +32,16 @@ from vp4l_ros.mapping.light_priors import ceiling_factor, known_factors, shape_f
 from vp4l_ros.mapping.reference import ReferenceNoise, robust_sigmas
 from vp4l_ros.mapping.robot_priors import RobotPriors
 from vp4l_ros.mapping.settings import MappingSettings
+from vp4l_ros.mapping.slack import learn_slacks, slack_whitening
 
 _ANY_LUMINAIRE = Luminaire.disc(0, (0, 0, 1), 1)  # Views take the faces from the variables.
 _DISC_AXES = np.array([1, 1, 1, 0, 0, 0, 1, 0], bool)
-_VIEW_LOSS, _STEP_LOSS = cauchy(25), cauchy(10)
+_VIEW_OUTLIER, _STEP_LOSS = 25.0, cauchy(10)  # The chi-squared at which a weight is halved.
 _SETTLED = 2e-3  # Chi-squared for each sight. A step that gains less is the last.
-_SLACK_STEP = 4.0  # The most by which a slack changes in one round.
 _LINEAR_LENS = 3e-4  # A larger correction is worth working out the rays again.
 # Of odometry along, across and in heading, in a metre: at first, and at the least.
 _FIRST_WHEELS, _LEAST_WHEELS = 0.015, 0.002
+_ENOUGH_STEPS, _LEAST_SHOWN = 20, 0.1
 _TURN_METRES = 0.2  # Of driving, that add as much error as a radian of turning.
 _BLIND = 2.0  # Odometry's noise is overstated so much where no light would show a slip.
 _STAMP_JITTER = 0.001
@@ -44,8 +52,7 @@ _PLANAR_FLOOR, _ANY_FLOOR, _LEAST_FLOOR = (0.01, 0.01), (0.05, 0.03), (0.006, 0.
 # map, since that shrinks the floor's waves.
 _MARGIN = 3.0
 _GAUGE_SIGMA, _ADRIFT_SIGMA = 1e-4, 100.0
-_VIEW_INFLATION = 2.0  # A detector's errors, too, are alike from keyframe to keyframe.
-_REFERENCE_INFLATION = 1.3
+_VIEW_MEMORY = 0.25  # Heights of driving over which a detector's error stays alike.
 _WHEELS_SCALE = 1.0  # Metres on wheels that give a section its scale.
 
 
@@ -58,17 +65,25 @@ class Adjustment:
         self.wheel_sigmas = np.full(3, _FIRST_WHEELS)
         self.floor_sigmas = np.array(_PLANAR_FLOOR if settings.robot.planar else _ANY_FLOOR)
         self._ceiling_height, self._height = settings.ceiling_height, height
+        spacing = graph.distances[-1] / max(graph.keyframes.linked.sum(), 1) / height
+        self._alike = float(
+            np.clip(_VIEW_MEMORY / (spacing + 1e-9), 2, 20)
+        )  # Sights that count as one.
         self._cached: tuple[tuple[np.ndarray, ...], Views] | None = None
 
     def adjust(self, rounds: int = 1, steps: int = 5, more: Sequence[Factor] = ()) -> None:
         graph = self.graph
         for _ in range(rounds):
-            factors = [*self._factors(), *more]
-            settled = _SETTLED * len(graph.sights)
-            fit = solve(factors, graph.variables, self._layout(), max_steps=steps, settled=settled)
+            factors, layout = [*self._factors(), *more], self._layout()
+            settled = _SETTLED * len(graph.sights) / self._alike
+            fit = solve(factors, graph.variables, layout, max_steps=steps, settled=settled)
             graph.variables = dict(fit.variables)
-            self._learn_slacks()
-            self._learn_travel()
+            learn_slacks(graph, self.residuals())
+            for factor in factors:
+                if isinstance(factor.model, Steps) and factor.model.rates:
+                    self._learn_wheels(factor, fit, layout)
+            self._learn_floor()
+            self.reference.learn(graph)
             outline_faces(graph, np.ones(graph.light_count, bool), only_unseen=True)
             if np.abs(graph.variables[LENS]).max() > _LINEAR_LENS:
                 self.apply_lens()
@@ -89,11 +104,7 @@ class Adjustment:
 
     def draws(self, count: int) -> dict[str, np.ndarray]:
         """By name, (n, d, count) errors that the estimate may have."""
-        factors = list(self._factors())
-        inflations = [_VIEW_INFLATION] + [1.0] * (len(factors) - 1)
-        if self.reference.factors(self.graph):
-            inflations[1] = _REFERENCE_INFLATION
-        return error_draws(factors, self.graph.variables, self._layout(), count, inflations)
+        return error_draws(list(self._factors()), self.graph.variables, self._layout(), count)
 
     def residuals(self) -> ViewResiduals:
         graph, turns = self.graph, hits_of(self.graph).turns
@@ -106,15 +117,6 @@ class Adjustment:
             self._cached = (key, Views(matches, sights.keyframes, sights.lights, fields))
         return self._cached[1].linearize(graph.variables)
 
-    def surprises(self) -> np.ndarray:
-        """Each sight's chi-squared over the median that its noise would leave."""
-        left, sights = self.residuals(), self.graph.sights
-        whitened = self._whitening(left) @ left.residuals[..., None]
-        counts = sights.measured.sum(1) - sights.discs  # A disc's size is seldom telling.
-        # Each pose absorbs a part of its image's noise.
-        shares = np.maximum(1 - 4 / np.bincount(sights.keyframes, counts)[sights.keyframes], 0.3)
-        return np.asarray((whitened**2).sum((1, 2)) / (chdtri(np.arange(9), 0.5)[counts] * shares))
-
     def _layout(self) -> Layout:
         discs = self.graph.of_lights(self.graph.sights.discs)
         free = {POSE: True, LUMINAIRES: _DISC_AXES | ~discs[:, None], **self.robot.free}
@@ -122,14 +124,12 @@ class Adjustment:
         free[ODOMETRY] = self.robot.free[ODOMETRY] & [bool(is_scaled), True, True]
         return Layout(self.graph.variables, free)  # type: ignore[arg-type]
 
-    def _whitening(self, left: ViewResiduals) -> np.ndarray:
-        return whitening_of(left.noise(self.graph.sights.slacks * left.pixel_sizes))
-
     def _factors(self) -> Iterator[Factor]:
         graph = self.graph
         self._set_twists()
         left = self.residuals()
-        yield Factor(left.views, self._whitening(left), _VIEW_LOSS)
+        whitening = slack_whitening(graph.sights, left) / math.sqrt(self._alike)
+        yield Factor(left.views, whitening, cauchy(_VIEW_OUTLIER / self._alike))
         yield from self.reference.factors(graph)
         yield from self._step_factors()
         yield Factor(OnFloor(), np.diag(1 / self.floor_sigmas[[0, 1, 1]]), _STEP_LOSS)
@@ -210,29 +210,20 @@ class Adjustment:
         chords, _, on_wheels = graph.keyframes.steps(graph.guides, graph.clock_offset)
         return bool(np.abs(chords[on_wheels & (graph.sections == section)]).sum() > _WHEELS_SCALE)
 
-    def _learn_slacks(self) -> None:
-        graph, sights, left = self.graph, self.graph.sights, self.residuals()
-        noise = np.sqrt(left.noise()[:, np.arange(8), np.arange(8)])
-        own = graph.medians((noise / np.maximum(sights.table[..., 4], 1e-12)).min(1))
-        changes = np.clip(graph.medians(self.surprises()), _SLACK_STEP**-2, _SLACK_STEP**2)
-        squares = (graph.medians(sights.slacks) ** 2 + own**2) * changes - own**2
-        slacks = np.sqrt(np.maximum(squares, 0))[sights.lights]
-        sights.slacks[:] = np.maximum(slacks, np.median(slacks))
+    def _learn_wheels(self, factor: Factor, fit: Fit, layout: Layout) -> None:
+        """Where the lights are vague, the poses follow odometry, and hide a share of its noise."""
+        whitened = factor.whitening @ factor.model.linearize(fit.variables).residuals[..., None]
+        if len(whitened) >= _ENOUGH_STEPS:
+            shown = np.maximum(1 - absorbed_shares(factor, fit, layout), _LEAST_SHOWN)
+            changes = np.clip(robust_sigmas(whitened[..., 0]) / shown, 0.5, 2)
+            self.wheel_sigmas = np.maximum(self.wheel_sigmas * changes, _LEAST_WHEELS)
 
-    def _learn_travel(self) -> None:
-        variables, wheels = self.graph.variables, self._steps()[0]
-        if (watched := self._is_watched(wheels)).sum() > 20:
-            roots = _root_lengths(wheels)[watched]
-            shown = robust_sigmas(wheels.linearize(variables).residuals[watched] / roots)
-            # Where the lights are vague, poses follow odometry, and hide a share of its noise.
-            vague = np.median(self.graph.sights.slacks * self.residuals().pixel_sizes)
-            hidden = np.minimum(vague / np.median(roots) / self.wheel_sigmas, 3.0)
-            self.wheel_sigmas = np.maximum(shown * np.hypot(1, hidden), _LEAST_WHEELS)
+    def _learn_floor(self) -> None:
+        variables = self.graph.variables
         residuals = OnFloor().linearize(variables).residuals
         tilts = np.abs(places_of(residuals[:, 1:])) / np.sqrt(2)
         learnt = _MARGIN * robust_sigmas(np.column_stack([residuals[:, 0], tilts]))
         self.floor_sigmas = np.maximum(learnt, _LEAST_FLOOR)
-        self.reference.learn(self.graph)
 
 
 def _root_lengths(steps: Steps) -> np.ndarray:

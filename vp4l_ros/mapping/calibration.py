@@ -122,7 +122,7 @@ def _quantities(
             if not graph.lens:
                 continue
             before, after = graph.lens.changed(-graph.lens.weights).numbers, graph.lens.numbers
-            sigmas[[0, 2, 3]] *= after[0]
+            sigmas[[0, 2, 3]] *= [after[0], graph.lens.width, graph.lens.width]
         for index, (label, unit, factor, advice) in enumerate(numbers):
             was, now, sigma = (factor * float(each[index]) for each in (before, after, sigmas))
             quantities.append(

@@ -59,10 +59,7 @@ def start_faces(graph: Graph, usual_height: float) -> None:
     directions, votes = first_edge_directions(points), np.zeros(count, complex)
     np.add.at(votes, lights, np.abs(directions) * np.exp(4j * np.angle(directions)) * ~sights.discs)
     axes = np.exp(1j * np.angle(votes) / 4)
-    edges = _edges(graph, quarter_turns(directions / axes[lights]))
-    edges[sights.discs, :2] = 4 * lights[sights.discs, None] + [0, 1]
-    rows, slots = np.nonzero(edges >= 0)
-    edges = edges[rows, slots]
+    rows, slots, edges = lines_of(graph, quarter_turns(directions / axes[lights]))
     normals = axes[edges // 4] * INWARD[edges % 4]
     along, flow = (
         _less_means((each * normals.conj()).real, edges)
@@ -108,6 +105,14 @@ def outline_faces(graph: Graph, chosen: np.ndarray, only_unseen: bool = False) -
     changes[:, :3] = (faces.poses.rotations @ shifts[..., None])[..., 0]
     changes[:, 6:] = np.column_stack([high_x + low_x, high_y + low_y]) - faces.sizes
     graph.variables = {**graph.variables, LUMINAIRES: faces + changes * chosen[:, None]}
+
+
+def lines_of(graph: Graph, turns: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For every ray: its sight, its slot and its edge. A disc's centre counts as two edges."""
+    sights, edges = graph.sights, _edges(graph, turns)
+    edges[sights.discs, :2] = 4 * sights.lights[sights.discs, None] + [0, 1]
+    rows, slots = np.nonzero(edges >= 0)
+    return rows, slots, edges[rows, slots]
 
 
 def _edges(graph: Graph, turns: np.ndarray) -> np.ndarray:

@@ -11,8 +11,9 @@ import numpy as np
 from vp4l_ros.mapping.paths import PlanarPath
 
 # Between keyframes, in heights of the ceiling above the camera and in radians. Closer ones add
-# little, since a detector's errors change slowly with the viewpoint.
+# little to a long drive, since a detector's errors change slowly with the viewpoint.
 _SPACING, _TURN_SPACING = 0.08, 0.15
+_WANTED, _DENSEST = 300, 0.15  # A drive that would have fewer gets closer ones, down to this share.
 
 
 class Travel(NamedTuple):
@@ -72,13 +73,35 @@ class Keyframes:
 
 
 def choose_keyframes(
-    times: np.ndarray, lit: np.ndarray, guide: Guide, offset: float, height: float
+    times: Sequence[np.ndarray],
+    lit: Sequence[np.ndarray],
+    guides: Sequence[Guide],
+    offset: float,
+    height: float,
+) -> Keyframes:
+    """For each run: its images' times, whether each shows a light, and its guide."""
+
+    def chosen(share: float) -> Keyframes:
+        columns = []
+        for run, each in enumerate(zip(times, lit, guides, strict=True)):
+            images, linked = _choose(
+                *each, offset, share * _SPACING * height, share * _TURN_SPACING
+            )
+            columns.append((np.full(len(images), run), images, times[run][images], linked))
+        return Keyframes(*map(np.concatenate, zip(*columns, strict=True)))
+
+    sparse = chosen(1.0)
+    return sparse if len(sparse) > _WANTED else chosen(max(len(sparse) / _WANTED, _DENSEST))
+
+
+def _choose(
+    times: np.ndarray, lit: np.ndarray, guide: Guide, offset: float, metres: float, radians: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The indices of one run's keyframes, and whether each is linked to the one before."""
     chords, turns, on_wheels = guide.steps(times[:-1], times[1:], offset)
     known = np.append(False, on_wheels | guide.view.covers(times[:-1], times[1:]))
-    path = PlanarPath.from_steps(times, chords / (_SPACING * height), turns, known[1:])
-    places, headings = path.places.tolist(), (path.headings / _TURN_SPACING).tolist()
+    path = PlanarPath.from_steps(times, chords / metres, turns, known[1:])
+    places, headings = path.places.tolist(), (path.headings / radians).tolist()
     is_last = np.append(~known[1:], True)
     chosen: list[int] = []
     for index in np.flatnonzero(known | ~is_last).tolist():

@@ -12,9 +12,9 @@ from vp4l_ros.estimation.travel import places_of
 from vp4l_ros.geometry.camera import Camera
 from vp4l_ros.luminaires.observations import Sighting
 
-# The weights: the focal length and the aspect as logarithms, the principal point in focal lengths,
+# The weights: the focal length and the aspect as logarithms, the principal point in image widths,
 # and three radial coefficients. These are their usual errors.
-LENS_SIGMAS = np.array([0.01, 0.002, 0.006, 0.006, 0.01, 0.01, 0.005])
+LENS_SIGMAS = np.array([0.005, 0.002, 0.006, 0.006, 0.01, 0.01, 0.005])
 _ANGLES = np.radians(np.linspace(0, 85, 851))
 _NUDGE = 1e-6
 
@@ -29,7 +29,7 @@ class Lens:
         """It has no rectification, and only the coefficients that the nodes' parameters hold."""
         stated, (focal, aspect, *_) = self.stated, self.weights
         matrix = stated.matrix.copy()
-        matrix[:2, 2] += self.weights[2:4] * matrix.diagonal()[:2]
+        matrix[:2, 2] += self.weights[2:4] * self.width
         matrix[:2, :2] *= np.exp([[focal + aspect], [focal - aspect]])
         distortion = np.append(stated.distortion, np.zeros(8))
         model, count = "plumb_bob", 5
@@ -39,6 +39,10 @@ class Lens:
             model, count = "rational_polynomial", 8
         distortion[self._radial] += self.weights[4:]
         return Camera(stated.width, stated.height, matrix, distortion[:count], model)
+
+    @property
+    def width(self) -> float:
+        return float(self.stated.width or 2 * self.stated.matrix[0, 2])
 
     @property
     def numbers(self) -> np.ndarray:
@@ -60,8 +64,11 @@ class Lens:
         sines = np.maximum(np.abs(sideways), 1e-9)
         outward, angles = np.exp(1j * np.angle(sideways)), np.arctan2(sines, rays[..., 2])
         radii, slopes, *radial = (np.interp(angles, _ANGLES, each) for each in self._profile)
-        points, ones = radii * outward, np.ones(radii.shape)
-        moves = [points, points.conj(), ones, 1j * ones, *(each * outward for each in radial)]
+        points = radii * outward
+        x, y = (
+            np.full(radii.shape, self.width / each) for each in self.camera.matrix.diagonal()[:2]
+        )
+        moves = [points, points.conj(), x, 1j * y, *(each * outward for each in radial)]
         local = -np.stack(moves, -1) * outward.conj()[..., None]
         tilts, swings = local.real / slopes[..., None], local.imag * (sines / radii)[..., None]
         across = (tilts * rays[..., 2:] + 1j * swings) * outward[..., None]

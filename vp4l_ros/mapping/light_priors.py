@@ -18,7 +18,9 @@ from vp4l_ros.mapping.graph import Graph
 from vp4l_ros.mapping.view_odometry import quarter_turns
 
 _TILT_SIGMA = 0.01  # Radians, of a light that is meant to hang level.
-_TILT_BY_SLACK = 0.1  # More for each pixel of misfit, so that a tilted one is free to show it.
+_TILT_BY_SLACK = (
+    0.1  # More for each pixel of unusual misfit, so that a tilted one is free to show it.
+)
 _SAME_HEIGHT = 0.02  # The share of their height within which lights count as on one ceiling.
 _CEILING_SIGMA = 0.003  # Metres, of the mean of those.
 # Too weak to bias anything. They keep still what no sight has shown.
@@ -31,7 +33,8 @@ FEW_KNOWN = 3  # Among so few, a luminaire that disagrees cannot be told from th
 def shape_factors(graph: Graph, seen: np.ndarray) -> Iterator[Factor]:
     """`seen` says which edges were."""
     count, faces = graph.light_count, graph.faces
-    tilts = _TILT_SIGMA + _TILT_BY_SLACK * graph.medians(graph.sights.slacks)
+    excess = np.maximum(graph.medians(graph.sights.slacks) - 2 * np.median(graph.sights.slacks), 0)
+    tilts = _TILT_SIGMA + _TILT_BY_SLACK * excess
     yield Factor(LevelFaces(), np.eye(2) / tilts[:, None, None], cauchy(6))
     ends = np.column_stack([seen[:, 1::2].sum(1), seen[:, ::2].sum(1)])
     sigmas = np.full((count, 8), _FREE_SIGMA)

@@ -23,7 +23,8 @@ from vp4l_ros.mapping.review import check_fit, frame_of, warnings_of
 from vp4l_ros.mapping.runs import Run
 from vp4l_ros.mapping.selection import leave_out_doubtful, leave_out_misfits
 from vp4l_ros.mapping.settings import MappingSettings
-from vp4l_ros.mapping.site import Changes, MappedLight, describe_lights, pixel_residuals
+from vp4l_ros.mapping.site import Changes, MappedLight, describe_lights
+from vp4l_ros.mapping.slack import pixel_residuals
 from vp4l_ros.mapping.start import join_pieces, start_graph
 
 STAGES = ("following lights", "calibrating", "closing loops", "finding the frame", "adjusting")
@@ -134,7 +135,7 @@ def _build(runs: list[Run], settings: MappingSettings, stages: Iterator[object])
         merged,
         Counter(cause for cause, _ in graph.left_out),
         [*graph.warnings, *warnings_of(adjustment, settings, site)],
-        pixel_residuals(adjustment),
+        pixel_residuals(graph.sights, adjustment.residuals()),
         graph,
     )
 

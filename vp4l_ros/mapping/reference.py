@@ -14,39 +14,47 @@ from vp4l_ros.mapping.graph import IN_MAP_FRAME, Graph
 
 _SPACING = 1.0  # Metres between the poses that are used. Closer ones repeat each other's error.
 _MAX_CARRY = 1.0  # Seconds for which a pose is carried to a keyframe by odometry.
-_MIN_FIXES = 2
-_MEMORY_RANGE = (0.6, 0.95)
-_LEAST_SIGMAS = np.array([0.001, 0.001, 0.001])
+_MIN_FIXES, _ENOUGH_FIXES, _MAX_LAG = 2, 8, 50
+_MEMORY = 0.6  # Within a few per cent of the best for errors that last from 1 to 10 m.
+# The fit absorbs the slowest part of the error. A factor on the variance, and a power of the
+# number of poses that are alike, make up for that: on simulated errors they give 90 to 99 % cover.
+_ABSORBED = (1.4, 1.15)
+_LEAST_SIGMA = 0.002  # Metres and radians.
 _RIGID_SPREAD = 1.0  # Metres. Poses that spread less give no scale, and their headings count.
 
 
 @dataclass
 class ReferenceNoise:
-    """How far the error e wanders: e = memory * e before + a new part with these sigmas."""
+    """Sigmas of independent errors that would disturb a long mean as much as the wandering ones."""
 
-    memory: float = 0.8
-    position_sigma: float = 0.1
-    heading_sigma: float = 0.05
+    position_sigma: float = 0.2
+    heading_sigma: float = 0.1
 
     def factors(self, graph: Graph) -> list[Factor]:
-        fixes = fixes_of(graph, graph.sections == IN_MAP_FRAME, self.memory)
-        if fixes is None:
+        if (fixes := fixes_of(graph, graph.sections == IN_MAP_FRAME)) is None:
             return []
         sigmas = np.array([self.position_sigma, self.position_sigma, self.heading_sigma])
-        shares = np.where(fixes.memories > 0, 1, math.sqrt(1 - self.memory**2))
+        shares = np.where(fixes.memories > 0, 1, math.sqrt(1 - _MEMORY**2)) / (1 - _MEMORY)
         return [Factor(fixes, shares[:, None, None] * np.diag(1 / sigmas), cauchy(15))]
 
     def learn(self, graph: Graph) -> None:
-        fixes = fixes_of(graph, graph.sections == IN_MAP_FRAME, self.memory)
-        if fixes is None or (follows := fixes.memories > 0).sum() < 8:
+        fixes = fixes_of(graph, graph.sections == IN_MAP_FRAME)
+        if fixes is None or len(fixes.images) < _ENOUGH_FIXES:
             return
         errors = fixes.errors(graph.variables)
-        now, before = errors[follows], np.roll(errors, 1, 0)[follows]
-        # The fit has absorbed the slowest part of the error, so the memory is longer than it seems.
-        seeming = (now * before)[:, :2].sum() / ((before[:, :2] ** 2).sum() + 1e-12)
-        self.memory = float(np.clip(seeming + 4 / len(now), *_MEMORY_RANGE))
-        x, y, heading = np.maximum(robust_sigmas(now - self.memory * before), _LEAST_SIGMAS)
-        self.position_sigma, self.heading_sigma = math.hypot(x, y) / math.sqrt(2), float(heading)
+        sigmas = robust_sigmas(errors)
+        errors = np.clip(errors, -3 * sigmas, 3 * sigmas)
+        self.position_sigma = _long_run(errors[:, :2])
+        self.heading_sigma = _long_run(errors[:, 2:])
+
+
+def _long_run(errors: np.ndarray) -> float:
+    """Autocorrelations are summed up to the first that is negative."""
+    lags = range(min(len(errors) // 2, _MAX_LAG))
+    products = np.array([(errors[lag:] * errors[: len(errors) - lag]).sum() for lag in lags])
+    alike = max(2 * (products * np.cumprod(products > 0)).sum() / (products[0] + 1e-18) - 1, 1)
+    variance = _ABSORBED[0] * products[0] / errors.size * alike ** _ABSORBED[1]
+    return math.sqrt(variance + _LEAST_SIGMA**2)
 
 
 def robust_sigmas(residuals: np.ndarray) -> np.ndarray:
@@ -55,7 +63,7 @@ def robust_sigmas(residuals: np.ndarray) -> np.ndarray:
     return np.asarray(np.sqrt((np.minimum(sizes, 3 * np.quantile(sizes, 0.7, 0)) ** 2).mean(0)))
 
 
-def fixes_of(graph: Graph, chosen: np.ndarray, memory: float = 0.0) -> Fixes | None:
+def fixes_of(graph: Graph, chosen: np.ndarray) -> Fixes | None:
     """The reference at some of the chosen keyframes."""
     offset, distances, columns = graph.clock_offset, graph.distances, []
     for run, at in graph.keyframes.by_run():
@@ -77,7 +85,7 @@ def fixes_of(graph: Graph, chosen: np.ndarray, memory: float = 0.0) -> Fixes | N
         velocities, spins, _ = guide.twists(times, offset)
         velocities = velocities * np.exp(1j * headings)
         rates = np.column_stack([velocities.real, velocities.imag, spins])
-        columns.append((images, places, headings, rates, memory * (np.arange(len(images)) > 0)))
+        columns.append((images, places, headings, rates, _MEMORY * (np.arange(len(images)) > 0)))
     if sum(len(each[0]) for each in columns) < _MIN_FIXES:
         return None
     images, places, headings, rates, memories = map(np.concatenate, zip(*columns, strict=True))

@@ -11,9 +11,10 @@ from vp4l_ros.estimation.travel import places_of
 from vp4l_ros.estimation.variables import Faces
 from vp4l_ros.luminaires.luminaire import STRIP_ASPECT
 from vp4l_ros.mapping.adjustment import Adjustment
-from vp4l_ros.mapping.faces import INWARD
+from vp4l_ros.mapping.faces import INWARD, hits_of, lines_of
 from vp4l_ros.mapping.graph import NO_ID, Graph
 from vp4l_ros.mapping.plan import Plan, near_pairs, tree_of, xy_of
+from vp4l_ros.mapping.slack import surprises
 from vp4l_ros.mapping.view_odometry import on_plane
 
 _MISFIT_METRES, _MISFIT_FACTOR = 0.02, 5.0  # A light must exceed both, the latter of the usual.
@@ -43,7 +44,7 @@ def leave_out_misfits(adjustment: Adjustment) -> None:
         odd | (graph.faces.poses.rotations[:, 2, 2] < math.cos(_MAX_TILT)), "is not overhead"
     )
     if len(graph.sights):
-        fits = adjustment.surprises() < _OUTLIER
+        fits = surprises(graph.sights, adjustment.residuals()) < _OUTLIER
         graph.keep_sights(fits & (np.bincount(graph.sights.lights, fits)[graph.sights.lights] > 1))
 
 
@@ -84,8 +85,14 @@ def sight_ranges(graph: Graph) -> np.ndarray:
 
 
 def _is_brief(graph: Graph) -> np.ndarray:
-    places = graph.cameras.positions[graph.sights.keyframes, :2].T
-    baselines = np.hypot(*(graph.of_lights(each) + graph.of_lights(-each) for each in places))
+    """Only driving across an edge shows how high it is."""
+    sights = graph.sights
+    rows, _, edges = lines_of(graph, hits_of(graph).turns)
+    normals = Plan.of_graph(graph).axes[edges // 4] * INWARD[edges % 4]
+    across = (places_of(graph.cameras.positions)[sights.keyframes[rows]] * normals.conj()).real
+    extremes = np.full((4 * graph.light_count, 2), -np.inf)
+    np.maximum.at(extremes, edges, np.column_stack([across, -across]))
+    baselines = extremes.sum(1).reshape(-1, 4).max(1)
     heights = graph.centers[:, 2] - graph.camera_height
     return np.asarray((graph.counts < _MIN_SIGHTS) | (baselines < _MIN_PARALLAX * heights))
 

@@ -10,7 +10,7 @@ from itertools import chain
 import numpy as np
 
 from vp4l_ros.estimation.travel import places_of
-from vp4l_ros.estimation.variables import LUMINAIRES, POSE, ROW_TIME
+from vp4l_ros.estimation.variables import LUMINAIRES, ROW_TIME
 from vp4l_ros.geometry.pose import Pose
 from vp4l_ros.luminaires.luminaire import MAX_ID, Luminaire
 from vp4l_ros.mapping.adjustment import Adjustment
@@ -19,10 +19,12 @@ from vp4l_ros.mapping.graph import IN_MAP_FRAME, NO_ID, Graph
 from vp4l_ros.mapping.known import compare_with_known, known_errors
 from vp4l_ros.mapping.light_priors import FEW_KNOWN
 from vp4l_ros.mapping.plan import Plan
+from vp4l_ros.mapping.slack import pixel_residuals
 
 _FIRST_FREE_ID = 60001  # Far from those that people give to the lights that send one.
 _LEAST_SIZE = 0.008  # Metres. A map holds nothing thinner.
 _LEAST_SIGMA = 3e-4
+_ALIKE_SIGMA = 0.1  # Lights that are known better than this hold the frame alike.
 _SLACK_SHARE = 0.5  # Of a light's misfit, which does not average out.
 _BEACON_HZ = (130.0, 100_000.0)  # Slower stripes are the mains' flicker.
 _MARKED_SHARE, _MARKER_SCATTER = 0.5, 0.03  # Of the whole sights, and metres.
@@ -51,7 +53,10 @@ def describe_lights(
     adjustment: Adjustment, draws: dict[str, np.ndarray]
 ) -> tuple[list[MappedLight], Changes]:
     graph, known, comparison = adjustment.graph, adjustment.known, compare_with_known(adjustment)
-    plan, residuals = Plan.of_graph(graph), graph.medians(pixel_residuals(adjustment))
+    plan, residuals = (
+        Plan.of_graph(graph),
+        graph.medians(pixel_residuals(graph.sights, adjustment.residuals())),
+    )
     sigmas, height_sigmas = _sigmas(adjustment, plan, draws)
     signals, markers, counts = list(_signals(graph)), _markers(graph), graph.counts
     used = {*plan.ids.tolist(), *(each.id for each in known)}
@@ -92,14 +97,6 @@ def describe_lights(
     return lights, changes
 
 
-def pixel_residuals(adjustment: Adjustment) -> np.ndarray:
-    """Each sight's root mean square. A disc's size is left out, since a glow has none."""
-    sights = adjustment.graph.sights
-    counted = sights.measured & ~(sights.discs[:, None] & (np.arange(8) == 2))
-    pixels = adjustment.residuals().residuals / np.maximum(sights.table[..., 4], 1e-12) * counted
-    return np.asarray(np.sqrt((pixels**2).sum(1) / counted.sum(1)))
-
-
 def _shaped(number: int, pose: Pose, sizes: np.ndarray, is_disc: bool) -> Luminaire:
     length, width = np.maximum(sizes, _LEAST_SIZE).tolist()
     if is_disc:
@@ -114,12 +111,12 @@ def _sigmas(
     """Across the ceiling, and in height."""
     graph, faces = adjustment.graph, draws[LUMINAIRES]
     errors, rises = places_of(faces[:, :2].transpose(0, 2, 1)), faces[:, 2]
-    if graph.sections[0] != IN_MAP_FRAME:  # The map's own scale is then the frame's.
-        arms = plan.places - places_of(graph.variables[POSE].positions)[0]
-        arms = arms * plan.is_whole
-        stretches = (arms.conj() @ errors).real / (np.vdot(arms, arms).real + 1e-9)
-        errors = errors - np.outer(arms, stretches)
-        rises = rises - np.outer(plan.heights - graph.camera_height, stretches)
+    if graph.sections[0] != IN_MAP_FRAME:  # Then the map itself says where the frame is.
+        terms = np.column_stack([plan.places**0, plan.places])
+        weights = 1 / np.sqrt((np.abs(errors) ** 2).mean(1, keepdims=True) + _ALIKE_SIGMA**2)
+        similarity = np.linalg.lstsq(weights * terms, weights * errors, rcond=None)[0]
+        errors = errors - terms @ similarity
+        rises = rises - np.outer(plan.heights - graph.camera_height, similarity[1].real)
     errors = errors / plan.axes[:, None]
     bounded = np.column_stack([plan.seen[:, 1::2].all(1), plan.seen[:, ::2].all(1)])
     variances = np.column_stack([(errors.real**2).mean(1), (errors.imag**2).mean(1)])

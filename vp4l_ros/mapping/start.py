@@ -62,7 +62,9 @@ def start_graph(runs: list[Run], settings: MappingSettings) -> tuple[Graph, floa
         Guide(path, _of_base(each.path, cmath.rect(height, heading), complex(*start.position[:2])))
         for path, each in zip(wheels, followed, strict=True)
     ]
-    keyframes = _keyframes(runs, followed, guides, offset, height)
+    times = [run.times for run in runs]
+    lit = [np.isin(np.arange(len(t)), each.images) for t, each in zip(times, followed, strict=True)]
+    keyframes = choose_keyframes(times, lit, guides, offset, height)
     order = np.arange(len(keyframes))
     pieces = np.cumsum((order - np.maximum.accumulate(order * ~keyframes.linked)) % _PIECE == 0)
     places, headings = (each[1:] for each in chained(*keyframes.steps(guides, offset)[:2]))
@@ -156,17 +158,6 @@ def _against_wheels(
 
 def _of_base(view: PlanarPath, gain: complex, arm: complex) -> PlanarPath:
     return replace(view, places=gain * view.places - arm * np.exp(1j * view.headings))
-
-
-def _keyframes(
-    runs: list[Run], followed: list[Followed], guides: list[Guide], offset: float, height: float
-) -> Keyframes:
-    columns = []
-    for index, (run, seen, guide) in enumerate(zip(runs, followed, guides, strict=True)):
-        lit = np.bincount(seen.images, minlength=len(run.times)) > 0
-        images, linked = choose_keyframes(run.times, lit, guide, offset, height)
-        columns.append((np.full(len(images), index), images, run.times[images], linked))
-    return Keyframes(*map(np.concatenate, zip(*columns, strict=True)))
 
 
 def _sights(
