@@ -101,7 +101,13 @@ def survey(
     with about(", ".join(map(str, arguments.bags))):
         height = _refer(runs, references, reference) if reference else None
         settings = MappingSettings(
-            robot, camera, known, ceiling_height, None if robot.planar else height, frame_id
+            robot,
+            camera,
+            known,
+            is_known_complete=output is None,
+            ceiling_height=ceiling_height,
+            base_height=None if robot.planar else height,
+            frame_id=frame_id,
         )
         with tqdm(
             total=len(STAGES), leave=False, disable=None, bar_format="{l_bar}{bar}| {elapsed}"

@@ -28,7 +28,13 @@ from vp4l_ros.estimation.views import ViewResiduals, Views
 from vp4l_ros.luminaires.luminaire import Luminaire
 from vp4l_ros.mapping.faces import hits_of, outline_faces, seen_edges
 from vp4l_ros.mapping.graph import IN_MAP_FRAME, Graph
-from vp4l_ros.mapping.light_priors import ceiling_factor, known_factors, shape_factors
+from vp4l_ros.mapping.light_priors import (
+    FIRST_TILT_SIGMA,
+    ceiling_factor,
+    known_factors,
+    learnt_tilt_sigma,
+    shape_factors,
+)
 from vp4l_ros.mapping.reference import ReferenceNoise, robust_sigmas
 from vp4l_ros.mapping.robot_priors import RobotPriors
 from vp4l_ros.mapping.settings import MappingSettings
@@ -69,6 +75,7 @@ class Adjustment:
         self._alike = float(
             np.clip(_VIEW_MEMORY / (spacing + 1e-9), 2, 20)
         )  # Sights that count as one.
+        self._tilt_sigma = FIRST_TILT_SIGMA
         self._cached: tuple[tuple[np.ndarray, ...], Views] | None = None
 
     def adjust(self, rounds: int = 1, steps: int = 5, more: Sequence[Factor] = ()) -> None:
@@ -83,6 +90,7 @@ class Adjustment:
                 if isinstance(factor.model, Steps) and factor.model.rates:
                     self._learn_wheels(factor, fit, layout)
             self._learn_floor()
+            self._tilt_sigma = learnt_tilt_sigma(graph, self._tilt_sigma)
             self.reference.learn(graph)
             outline_faces(graph, np.ones(graph.light_count, bool), only_unseen=True)
             if np.abs(graph.variables[LENS]).max() > _LINEAR_LENS:
@@ -134,7 +142,7 @@ class Adjustment:
         yield from self._step_factors()
         yield Factor(OnFloor(), np.diag(1 / self.floor_sigmas[[0, 1, 1]]), _STEP_LOSS)
         yield from self.robot.factors()
-        yield from shape_factors(graph, seen_edges(graph, hits_of(graph)))
+        yield from shape_factors(graph, seen_edges(graph, hits_of(graph)), self._tilt_sigma)
         yield from known_factors(graph, self.known)
         yield from self._gauge_factors()
 

@@ -14,16 +14,18 @@ from vp4l_ros.estimation.variables import LUMINAIRES, MOUNT, POSE
 from vp4l_ros.geometry.pose import Pose
 from vp4l_ros.mapping.adjustment import Adjustment
 from vp4l_ros.mapping.graph import IN_MAP_FRAME, Graph
-from vp4l_ros.mapping.light_priors import known_sigmas
+from vp4l_ros.mapping.light_priors import FEW_KNOWN, known_sigmas
 from vp4l_ros.mapping.loops import SURE, close_loops, is_sure, join, patch_of
 from vp4l_ros.mapping.plan import Plan
-from vp4l_ros.mapping.registration import Patch, Penalty, register
+from vp4l_ros.mapping.registration import Patch, Penalty, Registration, register
 from vp4l_ros.mapping.settings import MappingSettings
 
 _WHEELS_SCALE, _GUESSED_SCALE = 0.025, 0.12  # How far a section's scale may be off.
 _START_ERROR = (0.55, 0.35)  # Metres and radians. Beyond them, its probability falls steeply.
 _WRONG_START = 14.0  # Nats against a start that is altogether wrong.
 _LIKELY = 3.0  # Nats: twenty to one.
+_INSIDE = 0.7  # Nats for each light that a complete map holds.
+_MOST = 0.6  # Of the lights seen.
 _RAISED = 0.1  # Metres. More misfit in height means that the camera is not as high as stated.
 _MIN_SHARE = 0.2  # Of the largest section's sights, for the first one to set the frame.
 
@@ -42,21 +44,27 @@ def lay_on_known(adjustment: Adjustment, settings: MappingSettings) -> None:
     graph, known, cause = adjustment.graph, adjustment.known, ""
     lights = Plan.of_luminaires(known)
     lights.heights[:] -= graph.camera_height
-    target = Patch(lights, sigma=float(np.median(known_sigmas(known))))
-    for section in (each for each in _by_size(graph) if each != IN_MAP_FRAME):
+    sigma = float(np.median(known_sigmas(known)))
+    target = Patch(lights, sigma=sigma, inside=_INSIDE * settings.is_known_complete)
+    sections = _by_size(graph)
+    for section in (each for each in sections if each != IN_MAP_FRAME):
         source, chosen = _patch(graph, section)
         start = settings.robot.initial_pose if section == graph.sections[0] else None
         penalty = _start_penalty(graph, start) if start else None
         found = register(source, target, _scale_sigma(adjustment, section), penalty)
-        if found is None:
-            cause = cause or "no two of the known luminaires were found among the lights seen"
-        elif found.evidence - found.penalty < (-SURE if start else SURE) or found.margin < _LIKELY:
-            cause = cause or _why_unplaced(start is not None, found.evidence - found.penalty)
+        # On a grid, any cell that fits calibrates the robot as well as the right one.
+        serves = (
+            found
+            and settings.is_known_complete
+            and found.pairs.shape[1] > max(_MOST * len(chosen), FEW_KNOWN)
+        )
+        if found is None or (not serves and _why_unplaced(found, start is not None)):
+            cause = cause or _why_unplaced(found, start is not None)
         else:
             if found.margin < SURE:
                 graph.warnings.append(
-                    "the known luminaires nearly fit in a second way: check the plan, or give a "
-                    "closer --initial-pose"
+                    "the drive fits the known luminaires in a second way, or nearly, so its place "
+                    "may be wrong: check the plan, or give a closer --initial-pose"
                 )
             graph.move_section(section, found.gain, found.shift)
             ours, theirs = chosen[found.pairs[0]], found.pairs[1]
@@ -68,7 +76,8 @@ def lay_on_known(adjustment: Adjustment, settings: MappingSettings) -> None:
                 _raise_camera(graph, float(np.median(rises)), settings.robot.planar)
             graph.sections = np.where(graph.sections == section, IN_MAP_FRAME, graph.sections)
     if not (graph.sections == IN_MAP_FRAME).any():
-        raise InputError(cause)
+        parts = f" (the drive falls into {len(sections)} parts that could not be joined)"
+        raise InputError(cause + parts * (len(sections) > 1))
 
 
 def keep_one_section(graph: Graph) -> None:
@@ -120,18 +129,21 @@ def _start_penalty(graph: Graph, start: Pose) -> Penalty:
     return penalty
 
 
-def _why_unplaced(has_start: bool, score: float) -> str:
-    if not has_start:
-        return "the lights alone do not say where in the map the drive lies: give --initial-pose"
-    if score < -SURE:
+def _why_unplaced(found: Registration | None, has_start: bool) -> str:
+    if found is None or (has_start and found.evidence - found.penalty < -SURE):
+        start = ", from near --initial-pose" * has_start
         return (
-            "the known luminaires do not fit the lights seen, from a start near --initial-pose: "
-            "check that pose, and their places, sizes and IDs"
+            f"the known luminaires do not fit the lights seen{start}: check their places, sizes "
+            "and IDs, and drive under at least two of them"
         )
-    return (
-        "the known luminaires fit the lights seen in several ways: give a closer --initial-pose, "
-        "or one more luminaire"
-    )
+    if not has_start and (found.evidence < _LIKELY or found.margin < SURE):
+        return "the lights alone do not say where in the map the drive lies: give --initial-pose"
+    if found.margin < _LIKELY:
+        return (
+            "the known luminaires fit the lights seen in several ways: give a closer "
+            "--initial-pose, or one more luminaire"
+        )
+    return ""
 
 
 def _raise_camera(graph: Graph, rise: float, planar: bool) -> None:

@@ -17,7 +17,7 @@ from vp4l_ros.luminaires.luminaire import Luminaire
 from vp4l_ros.mapping.graph import Graph
 from vp4l_ros.mapping.view_odometry import quarter_turns
 
-_TILT_SIGMA = 0.01  # Radians, of a light that is meant to hang level.
+FIRST_TILT_SIGMA, _LEVEL_SIGMA = 0.3, 0.01  # Radians. The latter is of lights meant to be level.
 _TILT_BY_SLACK = (
     0.1  # More for each pixel of unusual misfit, so that a tilted one is free to show it.
 )
@@ -30,11 +30,11 @@ _MEASURED_ANGLE_SIGMA = 0.02
 FEW_KNOWN = 3  # Among so few, a luminaire that disagrees cannot be told from the others.
 
 
-def shape_factors(graph: Graph, seen: np.ndarray) -> Iterator[Factor]:
+def shape_factors(graph: Graph, seen: np.ndarray, tilt_sigma: float) -> Iterator[Factor]:
     """`seen` says which edges were."""
     count, faces = graph.light_count, graph.faces
     excess = np.maximum(graph.medians(graph.sights.slacks) - 2 * np.median(graph.sights.slacks), 0)
-    tilts = _TILT_SIGMA + _TILT_BY_SLACK * excess
+    tilts = tilt_sigma + _TILT_BY_SLACK * excess
     yield Factor(LevelFaces(), np.eye(2) / tilts[:, None, None], cauchy(6))
     ends = np.column_stack([seen[:, 1::2].sum(1), seen[:, ::2].sum(1)])
     sigmas = np.full((count, 8), _FREE_SIGMA)
@@ -43,6 +43,15 @@ def shape_factors(graph: Graph, seen: np.ndarray) -> Iterator[Factor]:
     whitening = np.eye(8) / sigmas[..., None]
     whitening[:, :3, :3] = whitening[:, :3, :3] @ faces.poses.rotations.transpose(0, 2, 1)
     yield Factor(Anchor(LUMINAIRES, np.arange(count), faces), whitening)
+
+
+def learnt_tilt_sigma(graph: Graph, before: float) -> float:
+    """As this ceiling shows it. It falls slowly, so that a lone tilted light has time to show."""
+    lights = graph.sights.lights[~graph.sights.discs]
+    # Along the longer side only. Across a narrow light, its depth passes for a tilt.
+    slopes = graph.faces.poses.rotations[lights, 2, graph.faces.sizes[lights].argmax(1)]
+    shown = float(np.quantile(np.abs(slopes), 0.7)) if len(slopes) else 0.0
+    return max(shown, before / 2, _LEVEL_SIGMA)
 
 
 def on_ceiling(graph: Graph, lights: np.ndarray) -> np.ndarray:

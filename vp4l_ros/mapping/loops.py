@@ -33,6 +33,7 @@ _GATE = gate(3, 1e-3)
 _LEAST_SIGMAS = np.array([0.02, 0.02, 0.04])  # Metres, between two views of one light.
 _MAX_SPACING = 2.0  # Metres that are assumed for a light with no neighbour like it.
 _TIE_SIGMA, _CLOSED = 0.005, np.array([0.04, 0.04, 0.08])
+_IN_ONE_VIEW = 0.15  # Heights of driving, after which some of the lights are still in view.
 _STRETCH = 8.0  # Metres of driving whose lights form a patch.
 _DRIFT_SCALE, _DRIFT_TURN = 0.02, 0.1  # The latter in radians for each metre of drift.
 _UNFORESEEN = 12.0  # Nats against a drift beyond what was foreseen, as after a slip.
@@ -56,6 +57,29 @@ def close_loops(adjustment: Adjustment) -> int:
         ):
             break
     return before - graph.light_count
+
+
+def cut_where_carried(adjustment: Adjustment) -> None:
+    """Starts a section where all lights are suddenly others, though the wheels hardly turned."""
+    graph, sights = adjustment.graph, adjustment.graph.sights
+    seen = sparse.csr_matrix((np.ones(len(sights)), (sights.keyframes, sights.lights)))
+    lit = np.flatnonzero(seen.getnnz(1) > 1)
+    before, after = lit[:-1], lit[1:]
+    height = np.median(graph.centers[:, 2]) - graph.camera_height
+    near = graph.distances[after] - graph.distances[before] < _IN_ONE_VIEW * height
+    sudden = near & (seen[before].multiply(seen[after]).getnnz(1) == 0)
+    sudden &= graph.sections[before] == graph.sections[after]
+    if not sudden.any():
+        return
+    first, second = _sure_pairs(graph, Plan.of_graph(graph), adjustment.draws(_DRAWS)[LUMINAIRES])
+    for last, cut in zip(before[sudden].tolist(), after[sudden].tolist(), strict=True):
+        old, new = seen[last].indices, seen[cut].indices
+        same = (np.isin(first, old) & np.isin(second, new)) | (
+            np.isin(first, new) & np.isin(second, old)
+        )
+        if not same.any() and np.intersect1d(seen[:cut].indices, seen[cut:].indices).size == 0:
+            graph.keyframes.linked[cut] = False
+    graph.sections = np.cumsum(~graph.keyframes.linked)
 
 
 def leave_out_possible_repeats(adjustment: Adjustment) -> None:
@@ -130,7 +154,8 @@ def _sure_pairs(graph: Graph, plan: Plan, draws: np.ndarray) -> np.ndarray:
     errors = _CAUTION * _shift_errors(plan, first, second, gaps, draws)
     covariances = errors @ errors.transpose(0, 2, 1) / _DRAWS + np.diag(_LEAST_SIGMAS**2)
     squares = (gaps.shifts[:, None] @ np.linalg.solve(covariances, gaps.shifts[..., None])).ravel()
-    radii = np.sqrt(_GATE * np.linalg.eigvalsh(covariances[:, :2, :2])[:, 1])
+    # At a given height: one that was seen briefly may lie anywhere along its ray, yet be no other.
+    radii = np.sqrt(_GATE / np.linalg.eigvalsh(np.linalg.inv(covariances)[:, :2, :2])[:, 0])
     spacings = _spacings(plan, together)
     room = np.minimum(spacings[first], spacings[second]) / 2
     named = (plan.ids[first] != NO_ID) & (plan.ids[first] == plan.ids[second])

@@ -17,7 +17,7 @@ from vp4l_ros.mapping.adjustment import Adjustment
 from vp4l_ros.mapping.calibration import Calibration, calibration_of
 from vp4l_ros.mapping.graph import IN_MAP_FRAME, Graph
 from vp4l_ros.mapping.known import match_known
-from vp4l_ros.mapping.loops import close_loops, leave_out_possible_repeats
+from vp4l_ros.mapping.loops import close_loops, cut_where_carried, leave_out_possible_repeats
 from vp4l_ros.mapping.reference import lay_on_reference
 from vp4l_ros.mapping.review import check_fit, frame_of, warnings_of
 from vp4l_ros.mapping.runs import Run
@@ -90,6 +90,7 @@ def _build(runs: list[Run], settings: MappingSettings, stages: Iterator[object])
     _weed(adjustment)
     join_pieces(graph)
     adjustment.loosen(1.0)
+    cut_where_carried(adjustment)
     if any(run.reference for run in runs):
         lay_on_reference(graph)
     adjustment.adjust(rounds=2)

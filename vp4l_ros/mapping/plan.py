@@ -127,8 +127,13 @@ def tree_of(places: np.ndarray) -> cKDTree:
 
 
 def _plan(faces: Faces, seen: np.ndarray, discs: np.ndarray, ids: np.ndarray) -> Plan:
-    centers, axes = faces.poses.positions, places_of(faces.poses.rotations[..., 0])
-    sizes = np.abs(np.where(discs[:, None], faces.sizes[:, :1], faces.sizes))
+    """A strip's roll is hardly known, so the longer side gives the heading."""
+    centers, sides = (
+        faces.poses.positions,
+        places_of(faces.poses.rotations.transpose(0, 2, 1))[:, :2],
+    )
+    sizes = np.abs(np.where(discs[:, None], faces.sizes[:, :1], faces.sizes * sides))
+    axes = np.where(sizes[:, 0] >= sizes[:, 1], sides[:, 0], -1j * sides[:, 1])
     return Plan(
         places_of(centers), centers[:, 2], np.exp(1j * np.angle(axes)), sizes, seen, discs, ids
     )

@@ -17,7 +17,7 @@ import numpy as np
 from vp4l_ros.mapping.graph import NO_ID
 from vp4l_ros.mapping.plan import Plan, gaps_between, tree_of, xy_of
 
-_SEEDS, _TESTED, _FINALISTS, _RIVALS = 24, 40, 400, 12
+_SEEDS, _TESTED, _FINALISTS, _RIVALS = 24, 40, 400, 30
 _FOUND = 0.9  # The chance that a light which is there was also mapped by the other set.
 _LEAST_CHANCE = 0.05  # That a wrong proposal matches a light.
 _SAME_ID = 10.0  # Nats for two lights that send one ID.
@@ -25,6 +25,7 @@ _SCALE_SIGMAS = 4.0  # Beyond so many, a proposal is not tried.
 _TOLERANCE = 0.12  # Metres, between lights that match.
 _GROWTH = 0.03  # More for each metre from the seed, while only that holds the proposal.
 _HEIGHT_ERROR = (0.1, 0.05)  # Metres, and a share of the height.
+_HEIGHT_SCALE_SIGMA, _WRONG_HEIGHT = 0.04, 3.0  # The latter in nats, the most that it costs.
 _DISTINCT = 0.3  # Metres by which two proposals must differ to be rivals.
 _LEAST_MISFIT = 0.008  # Metres. Less is no sign of a better match.
 Penalty = Callable[[np.ndarray, np.ndarray], np.ndarray]  # Nats, for gains and shifts.
@@ -38,6 +39,7 @@ class Patch:
     path: np.ndarray = field(default_factory=lambda: np.zeros(0, complex))
     reach: float = 0.0
     sigma: float = 0.0  # Metres by which its lights may be off.
+    inside: float = 0.0  # Nats for each match, where the other set is said to lie within this one.
 
     def covers(self, places: np.ndarray) -> np.ndarray:
         if not len(self.path):
@@ -197,7 +199,7 @@ def _weigh(
 
     leader = int((extra - misses + _SAME_ID * same_id - costs).argmax())
     rivals = np.flatnonzero(_differ(ours.places[matched[leader]], gains, shifts, leader))
-    rivals = rivals[np.argsort((misses - extra)[rivals])]
+    rivals = rivals[np.argsort(-extra[rivals])]
     rivals = rivals[extra[rivals] > 0][:_RIVALS]
     chance = (extra[rivals].sum() + _LEAST_CHANCE) / (
         extra[rivals].sum() + misses[rivals].sum() + 1
@@ -206,6 +208,11 @@ def _weigh(
     usual = np.median(misfits[rivals]) if len(rivals) else misfits[leader]
     closeness = np.clip(np.log(usual / misfits), -2, 2) / 2
     evidence = extra * (math.log(_FOUND / chance) + closeness) + _SAME_ID * same_id
+    # Heights must scale as distances do, as far as the camera's height and focal length are right.
+    above = [(matched * each).sum(1) + 1e-9 for each in (ours.heights, theirs.heights[partners])]
+    stretch = np.log(np.abs(gains * above[0] / above[1])) / _HEIGHT_SCALE_SIGMA
+    evidence -= np.minimum(stretch**2 / 2, _WRONG_HEIGHT)
+    evidence += target.inside * extra
     return evidence + misses * math.log((1 - _FOUND) / max(1 - chance, 0.4)), partners
 
 
