@@ -117,7 +117,10 @@ def run(
             latest, now = odometry[0]
             time = (now.clock_ns - START_NS) / 1e9
             error = (output.pose @ latest.pose).distance_to(drive.base_pose(time))
-            result.transforms.append((time, error))
+            # Until the next image, nothing can show that the robot was carried.
+            seen = (engine.latest.stamp_ns - START_NS) / 1e9
+            if not seen < (drive.settings.carried_at or -1) <= time:
+                result.transforms.append((time, error))
     return result
 
 

@@ -68,6 +68,7 @@ _INSTALLATION = {
 _SWITCHES = {
     "unmapped": "leave one luminaire out of the map",
     "moved": "hang one luminaire 40 cm from its mapped place",
+    "standing_start": "stand for a second, and then drive off",
     "fast": "write the detector's and the decoder's topics in place of images",
 }
 _SENSOR = {
@@ -95,7 +96,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--pitch", nargs=2, type=number(0.7, 30), metavar=("X", "Y"), help="of the grid (1.8 1.8)")
     add("--markers", action="store_true", help="give each panel a marker")
     for name, purpose in _SWITCHES.items():
-        add(f"--{name}", action="store_true", help=purpose)
+        add("--" + name.replace("_", "-"), action="store_true", help=purpose)
     add("--camera", type=Path, metavar="CAMERA.yaml", help="default: VGA with a barrel lens")
     add("--odometry", choices=("tf", "topic", "none"), default="tf", help="default: %(default)s")
     add("--storage", choices=("mcap", "sqlite3"), default="mcap", help="default: %(default)s")

@@ -47,7 +47,9 @@ class Pose:
 
     @staticmethod
     def from_xy_yaw(x: float, y: float, yaw: float, z: float = 0.0) -> Pose:
-        return Pose(rotation_from_vector([0.0, 0.0, yaw]), np.array([x, y, z], dtype=float))
+        cosine, sine = math.cos(yaw), math.sin(yaw)
+        rotation = np.array([[cosine, -sine, 0.0], [sine, cosine, 0.0], [0.0, 0.0, 1.0]])
+        return Pose(rotation, np.array([x, y, z], dtype=float))
 
     @property
     def quaternion(self) -> np.ndarray:
@@ -59,6 +61,13 @@ class Pose:
     @property
     def yaw(self) -> float:
         return math.atan2(self.rotation[1, 0], self.rotation[0, 0])
+
+    @property
+    def axes(self) -> np.ndarray:
+        """(6, 6): carries a change of pose from this frame's axes into the parent's."""
+        axes = np.zeros((6, 6))
+        axes[:3, :3] = axes[3:, 3:] = self.rotation
+        return axes
 
     def levelled(self, z: float = 0.0) -> Pose:
         """The same place and heading, level and at this height."""

@@ -25,11 +25,16 @@ class Adviser:
         self._misfit_since_ns: dict[int, int] = {}  # By luminaire ID.
         self._had_initial_pose = False
 
-    def why_no_pose(self, frame: Frame, hypotheses: Hypotheses, former: Hypothesis | None) -> str:
-        count = len(hypotheses.candidates)
+    def why_no_pose(
+        self, frame: Frame, hypotheses: Hypotheses, former: Hypothesis | None, count: int
+    ) -> str:
+        """`former` last gave a pose, and `count` poses now fit."""
         self._had_initial_pose |= any(each.initial for each in hypotheses.all)
         if former in hypotheses.all:
             return "the lights in view do not fit the pose"
+        if count and not hypotheses.candidates:
+            near = "nothing matches the map near the initial pose; " * self._had_initial_pose
+            return f"{near}the place is not recognised yet: driving on or an initial pose will help"
         if count > 1 and self._had_initial_pose:
             return f"{count} poses near the initial pose fit; driving on or a closer one will help"
         if count > 1:
@@ -94,7 +99,7 @@ def _why_searching(frame: Frame, has_initial_pose: bool) -> str:
             "mount or the calibration is wrong"
         )
     cause = problem.advice or "nothing comes from the decoder"
-    return f"no ID was read ({cause}); with a map, an initial pose lets plain luminaires be used"
+    return f"no ID was read ({cause}); with a map, plain luminaires need driving or an initial pose"
 
 
 def _mount_warnings(frame: Frame, winner: Hypothesis | None) -> Iterator[str]:

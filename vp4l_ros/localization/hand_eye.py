@@ -35,10 +35,13 @@ _UNRELATED_SIGMA = 1.0  # In m/s and rad/s.
 _OFFSET_SCALE = 0.3  # Seconds in which a gross offset's probability falls by e.
 _STRETCH_NS, _LONGEST_NS, _SHORT_STRETCHES = 180_000_000, 700_000_000, 8
 _MAX_EVIDENCE = 3.0  # Nats from one stretch, so that one slip of the wheels decides nothing.
-_MAX_DOUBT, _HYSTERESIS = 16.0, 2.5  # Nats.
-_FIRST_NOISE, _LEAST_NOISE = np.array([0.003, 0.003]), np.array([2e-4, 1e-4])  # Metres, radians.
+_MAX_DOUBT, _HYSTERESIS = 14.0, 2.5  # Nats.
+_SUSPECT = 0.15  # The chance of a harmful offset at which poses stop.
+_SUSPICION = 8.0  # The odds of an offset to which the stamps themselves point.
+_ARRIVAL_SPREAD = 0.1  # Seconds from an exposure to its arrival, roughly.
+_FIRST_NOISE, _LEAST_NOISE = np.array([0.003, 0.002]), np.array([2e-4, 1e-4])  # Metres, radians.
 # Noise in odometry looks like evidence of the offset. Overstating it makes that negligible.
-_TEMPERING = 3.0
+_TEMPERING = 2.5
 _OUTLIER = 12.0  # Chi-squared.
 _FORGETTING = 1e-3  # The share of each prior variance that a stretch brings back.
 _HARMFUL_OFFSET, _NOTABLE_OFFSET = 0.2, 0.06
@@ -55,6 +58,7 @@ class Correction:
     covariance: np.ndarray
     fault: str = ""  # Why no pose should be given.
     warning: str = ""
+    suspected_offset: float = 0.0  # Seconds, where a harmful one is likely but not yet shown.
 
     @property
     def offset_ns(self) -> int:
@@ -88,10 +92,22 @@ class HandEye:
         chances = np.exp(-np.abs(_OFFSETS[offsets]) / _OFFSET_SCALE)
         chances *= CHANCES.gross_clock_offset / chances.sum()
         self._log_weights = np.log([0.49, 0.49, 0.01, *chances, *[CHANCES.wrong_odometry] * 2])
+        self._first_weights = np.exp(self._log_weights)
+        self._floors = np.repeat([-_MAX_DOUBT, -_MAX_DOUBT * 0.75], [len(sigmas) - 2, 2])
         self._noise, self._stretches = _FIRST_NOISE**2, 0
         self._start: tuple[int, Pose] | None = None
         self._first_ns: int | None = None
         self.correction = self._summarized()
+
+    def suspect(self, offset: float) -> None:
+        """Something other than the view points to this offset: a step in the stamps, or their age."""
+        if abs(offset) > _HARMFUL_OFFSET:
+            misses = (_OFFSETS[self._nodes] - np.clip(offset, *_OFFSETS[[0, -1]])) / _ARRIVAL_SPREAD
+            near = np.exp(-(misses**2) / 2) * self._harmful
+            # What the view has ruled out already stays so.
+            gain = _SUSPICION * near / near.sum() / self._first_weights
+            self._log_weights += np.log1p(gain)
+            self.correction = self._summarized()
 
     def interrupt(self) -> None:
         """The next view does not follow on the last."""
@@ -140,8 +156,13 @@ class HandEye:
         spreads = terms @ cross + noise
         squares = (innovations * np.linalg.solve(spreads, innovations[..., None])[..., 0]).sum(1)
         evidence = -(squares + np.linalg.slogdet(spreads)[1]) / 2
-        self._log_weights += np.maximum(evidence - evidence.max(), -_MAX_EVIDENCE)
-        self._log_weights = np.maximum(self._log_weights - self._log_weights.max(), -_MAX_DOUBT)
+        evidence = np.maximum(evidence - evidence.max(), -_MAX_EVIDENCE)
+        # To an offset that puts it elsewhere in time, a slip looks like proof.
+        evidence[_NEAR:-2] = np.minimum(
+            evidence[_NEAR:-2], evidence[:_NEAR].max() + _MAX_EVIDENCE * 0.55
+        )
+        self._log_weights += evidence
+        self._log_weights = np.maximum(self._log_weights - self._log_weights.max(), self._floors)
 
         spreads *= np.maximum(squares / _OUTLIER, 1)[:, None, None] ** 2
         gains = np.linalg.solve(spreads, cross.transpose(0, 2, 1)).transpose(0, 2, 1)
@@ -183,13 +204,17 @@ class HandEye:
                 f"set stamp_offset to about {wanted:.2f}, or run `vp4l calibrate`"
             )
             fault, warning = (warning, "") if abs(values[0]) > _HARMFUL_OFFSET else ("", warning)
-        if weights[self._harmful].sum() > 0.5 and not fault:
-            fault = "the view disagrees with odometry: are the images' stamps wrong?"
         # Until it is believed, "the view moves otherwise" is a question of safety, not of spread.
         weights[-2:] *= weights[-2:].sum() > 0.5
         apart = means - values
         spread = np.tensordot(weights, self._covariances, 1) + (weights * apart.T) @ apart
-        return Correction(values, spread / weights.sum(), fault, warning)
+        harmful = (
+            weights
+            @ (np.abs(means[:, 0]) * self._harmful)
+            / max(weights[self._harmful].sum(), 1e-300)
+        )
+        suspected = float(harmful) * (weights[self._harmful].sum() > _SUSPECT)
+        return Correction(values, spread / weights.sum(), fault, warning, suspected)
 
 
 def odometry_variances(settings: LocalizerSettings, distance: float, turning: float) -> np.ndarray:

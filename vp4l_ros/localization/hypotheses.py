@@ -12,6 +12,7 @@ from vp4l_ros.localization.settings import CHANCES
 from vp4l_ros.localization.starts import can_anchor
 
 _NEGLIGIBLE = 14.0  # Nats behind the best.
+_RECOGNIZED = 12.0
 _GRACE_NS = 400_000_000  # One bad image ends no hypothesis.
 _LOST = 0.8  # Metres of uncertainty.
 _MOVED = 0.8  # Metres; a luminaire seen further from its place was not merely moved.
@@ -56,9 +57,19 @@ class Hypotheses:
             if key not in self._tried_ids and self._needs_seeds(light, frame):
                 seeds = seeds_from_id(light, frame)
                 self._tried_ids |= {key} if seeds else set()
+                odds = self._odds_of_elsewhere(seeds)
                 for seed in seeds:
-                    seed.log_odds += self._odds_of_elsewhere(seed)
+                    seed.log_odds += odds
                 self.admit(seeds, frame)
+
+    def add_recognized(self, pose: Pose, frame: Frame) -> None:
+        """A place that the search has found overrules all others, if this image bears it out."""
+        odds = max([0.0, *(each.log_odds for each in self.all)]) + _RECOGNIZED
+        found = Hypothesis.at(pose, odds, frame)
+        found.filter.correct(frame)
+        telling = sum(light.sighting.is_whole for light in frame.lights)
+        if found.filter.matches and 2 * len(found.filter.matches) >= telling:
+            self.admit([found], frame)
 
     def admit(self, seeds: list[Hypothesis], frame: Frame) -> None:
         for seed in seeds:
@@ -85,14 +96,18 @@ class Hypotheses:
             and not any(each.filter.explains(light.track) for each in self.all)
         )
 
-    def _odds_of_elsewhere(self, seed: Hypothesis) -> float:
+    def _odds_of_elsewhere(self, seeds: list[Hypothesis]) -> float:
         """That the robot is lost, or in another cell of the grid than a hypothesis has it."""
         odds = [
             each.log_odds + each.log_aliased
             for each in self.all
-            if each.filter.matches and each.pose.distance_to(seed.pose) > _MOVED
+            if each.filter.matches and not any(_is_nearby(each.pose, seed.pose) for seed in seeds)
         ]
         return max([0.0, *odds])
+
+
+def _is_nearby(one: Pose, other: Pose) -> bool:
+    return one.distance_to(other) < _MOVED and one.angle_to(other) < math.pi / 6
 
 
 def _is_alive(hypothesis: Hypothesis, best: Hypothesis, frame: Frame) -> bool:

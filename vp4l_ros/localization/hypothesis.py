@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from vp4l_ros.estimation.outlines import Match
 from vp4l_ros.geometry.pose import Pose
 from vp4l_ros.localization.belief import Belief
 from vp4l_ros.localization.events import InitialPose
@@ -21,6 +23,7 @@ _SHARP = 0.15  # Metres of uncertainty, beyond which a light could be either of 
 _LIGHTS_PER_SQUARE_METRE = 0.3
 _LEAST_FIRST_MATCH, _MOST_FIRST_MATCH = 4.0, 6.0  # Nats.
 UNCONFIRMED, CONFIRMED = math.log(CHANCES.wrong_initial_pose), -40.0
+_CLOSE_SIGMAS = np.array([0.04, 0.04, 0.05, 0.02, 0.02, 0.02])
 _ROUGH_SIGMAS = np.array([0, 0, 2.0, math.radians(8), math.radians(8), 0])
 
 
@@ -35,13 +38,20 @@ class Hypothesis:
     tried: set[int] = field(default_factory=set)  # Tracks from which it has proposed others.
     identified: bool = False  # A match showed its ID in the latest frame.
     refuted_since_ns: int | None = None
-    _tracks: set[int] = field(default_factory=set)  # Unmatched in the latest frame.
+    _clutter: set[int] = field(default_factory=set)  # The unmatched tracks of the latest frame.
 
     @staticmethod
     def from_initial_pose(initial: InitialPose, frame: Frame) -> Hypothesis:
+        if initial.saved:
+            return Hypothesis.at(initial.pose, -math.log(CHANCES.moved_while_off), frame)
         belief = Belief.around(initial.pose, _ROUGH_SIGMAS, frame)
         region = Region(belief.pose, np.zeros((3, 3)), *bounds_of(initial), Pose.identity())
         return Hypothesis(Filter(belief), -UNCONFIRMED, initial=region)
+
+    @staticmethod
+    def at(pose: Pose, log_odds: float, frame: Frame) -> Hypothesis:
+        """For a pose that is right to a few centimetres, if it is right at all."""
+        return Hypothesis(Filter(Belief.around(pose, _CLOSE_SIGMAS, frame)), log_odds)
 
     @property
     def pose(self) -> Pose:
@@ -76,24 +86,30 @@ class Hypothesis:
         matches = self.filter.matches
         matched = {match.sighting.track for match in matches}
         self.identified = any(light.just_read and light.track in matched for light in frame.lights)
-        strangers = {light.track for light in frame.lights} - matched
-        sudden, self._tracks = bool(strangers - self._tracks), strangers
         followed = {m.luminaire.id for m in before} & {m.luminaire.id for m in matches}
         chance, change = CHANCES.carried_in_view, 0.0
-        if before and (not followed or self.filter.slipped):
-            chance = CHANCES.carried_while_blind
-            expected = {each.id for each in expected_in_view(belief.camera, frame)}
-            gone = any(m.luminaire.id in expected or m.sighting.track in strangers for m in before)
-            if self.filter.slipped or (gone and sudden and not matches):
-                chance = CHANCES.carried_at_a_break
+        if self.filter.slipped or (before and not followed):
+            chance = self._chance_of_a_jump(before, belief.camera, frame)
+        if chance > CHANCES.carried_in_view:
             self.evidence.reopen()
             self.log_aliased = max(self.log_aliased, UNCONFIRMED)
-        if matches and (not followed or self.filter.slipped):
+        if matches and (self.filter.slipped or not followed):
             change = first_match_gain(Region.of_belief(belief))
+        self._clutter = {light.track for light in frame.lights} - matched
         if frame.any_light_has(Problem.SIGNAL_CHANGED) and not self.identified:
             self.evidence.ids.clear()
             self.log_aliased = math.log(0.5)
         return -math.log(chance), change + self.weigh(frame)
+
+    def _chance_of_a_jump(self, before: Sequence[Match], camera: Pose, frame: Frame) -> float:
+        """Given that none of the luminaires that it matched `before` is followed any longer."""
+        tracks = {light.track for light in frame.lights}
+        expected = {each.id for each in expected_in_view(camera, frame)}
+        vanished = any(m.luminaire.id in expected or m.sighting.track in tracks for m in before)
+        if self.filter.slipped or (vanished and tracks - self._clutter and not self.filter.matches):
+            return CHANCES.carried_at_a_break
+        # Clutter that is still followed shows as well as a luminaire that there was no jump.
+        return CHANCES.carried_in_view if tracks & self._clutter else CHANCES.carried_while_blind
 
     def weigh(self, frame: Frame) -> float:
         change = self.evidence.weigh(self.filter, frame, expects=not self.is_vague)

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from vp4l_ros.estimation.variables import TWIST
 from vp4l_ros.localization.advice import Adviser
 from vp4l_ros.localization.belief import widest_sigma
 from vp4l_ros.localization.estimate import Estimate, State
@@ -19,15 +20,19 @@ from vp4l_ros.localization.hypothesis import UNCONFIRMED, Hypothesis
 from vp4l_ros.localization.intake.capture import Break, Capture
 from vp4l_ros.localization.intake.odometry import Odometry
 from vp4l_ros.localization.motion import motion_between
+from vp4l_ros.localization.places.search import PlaceSearch
 from vp4l_ros.localization.prediction import predict
 from vp4l_ros.localization.published import base_at_stamp
 from vp4l_ros.localization.settings import LocalizerSettings
+from vp4l_ros.localization.tracking import Filter
 from vp4l_ros.luminaires.luminaire_map import LuminaireMap
 from vp4l_ros.luminaires.reading_problem import Problem
 
 _log = logging.getLogger(__name__)
 _ID_PATIENCE_NS = 1_000_000_000
 _TRANSFORM_SIGMA = 0.2  # Metres: map to odom lasts to this, even where poses are set to end sooner.
+_SUSPICIOUS_CLUTTER = 0.2  # A share of the lights.
+_HARMLESS = 0.1  # Metres or radians, from a clock offset.
 _MAX_SIGMA = 0.3  # Metres, with the mount's and the clock's share.
 
 
@@ -37,7 +42,9 @@ class Localizer:
     def __init__(self, luminaire_map: LuminaireMap, settings: LocalizerSettings) -> None:
         self._map, self._settings = luminaire_map, settings
         self._field_of_view, self._hand_eye = FieldOfView(), HandEye(settings)
+        self._search = PlaceSearch(luminaire_map)
         self._frame: Frame | None = None
+        self._was_late = False  # An image has come long after its stamp.
         self._start_up = InitialPose(settings.initial_pose) if settings.initial_pose else None
         self.start_again(self._start_up)
 
@@ -48,6 +55,7 @@ class Localizer:
             self._take_initial_pose(frame)
             self._hypotheses.correct(frame)
             self._hypotheses.propose(frame)
+            self._recognize_place(frame)
             self._hypotheses.prune(frame)
             self._compare_with_odometry(frame)
         except np.linalg.LinAlgError:
@@ -57,7 +65,8 @@ class Localizer:
 
     def start_again(self, initial: InitialPose | None) -> None:
         self._hypotheses, self._adviser, self._initial = Hypotheses(), Adviser(), initial
-        self._compared: Hypothesis | None = None
+        self._search.stop()
+        self._compared: Filter | None = None
         self._awaiting_ids_since_ns: int | None = None
         self._published: Hypothesis | None = None
 
@@ -80,8 +89,11 @@ class Localizer:
         if before and bool(before.capture.mount) != bool(capture.mount):
             self.start_again(self._initial)  # The hypotheses were of another frame.
         if capture.after != Break.NONE:
-            self._resume(capture.after)
+            self._resume(capture)
             before = None
+        if capture.until_ns > capture.stamp_ns and capture.odometry and not self._was_late:
+            self._hand_eye.suspect((capture.until_ns - capture.stamp_ns) / 1e9)
+            self._was_late = True
         odometry = capture.odometry if capture.mount else None
         start_ns = before.stamp_ns if before else capture.stamp_ns
         span = (start_ns, capture.stamp_ns, odometry, capture.until_ns)
@@ -93,8 +105,15 @@ class Localizer:
         self._frame = Frame(capture, lights, motion, self._map, self._field_of_view, self._settings)
         return self._frame
 
-    def _resume(self, after: Break) -> None:
-        winner, self._hand_eye = self._hypotheses.winner, HandEye(self._settings)
+    def _resume(self, capture: Capture) -> None:
+        after, winner, offset = (
+            capture.after,
+            self._hypotheses.winner,
+            self._hand_eye.correction.values[0],
+        )
+        self._hand_eye, self._was_late = HandEye(self._settings), False
+        if after == Break.CLOCK_STEP:
+            self._hand_eye.suspect(offset + capture.step_ns / 1e9)
         if after == Break.CLOCK_STEP and winner:
             self.start_again(InitialPose(winner.pose, np.eye(6) * 0.3**2))
         else:
@@ -106,19 +125,41 @@ class Localizer:
             self._hypotheses.all.append(Hypothesis.from_initial_pose(self._initial, frame))
             self._initial = None
 
+    def _recognize_place(self, frame: Frame) -> None:
+        """While there is no pose, or one that may be in the wrong cell of a grid."""
+        hypotheses = self._hypotheses
+        best = max(hypotheses.all, key=lambda each: each.log_odds, default=None)
+        winner = hypotheses.winner
+        if winner and (
+            winner.log_aliased < UNCONFIRMED or winner.evidence.clutter.met < _SUSPICIOUS_CLUTTER
+        ):
+            self._search.stop()
+        elif pose := self._search.update(frame, best.initial if best else None):
+            if winner and winner.pose.distance_to(pose) < _MAX_SIGMA:
+                winner.log_aliased = 2 * UNCONFIRMED
+            else:
+                hypotheses.add_recognized(pose, frame)
+
     def _compare_with_odometry(self, frame: Frame) -> None:
-        """Any hypothesis that follows the lights shows how the robot moves, right or wrong."""
-        following = [each for each in self._hypotheses.all if each.filter.matches]
+        """Any filter that follows the lights shows how the robot moves, wherever it takes it to be."""
+        filters = [*(each.filter for each in self._hypotheses.all), self._search.filter]
+        following = [each for each in filters if each and each.matches]
         if self._compared not in following:
             self._compared = following[0] if following else None
             self._hand_eye.interrupt()
-        odometry, compared = frame.capture.odometry, self._compared
-        if compared and odometry and frame.capture.mount and _view_fixes_pose(compared):
-            self._hand_eye.add(frame.stamp_ns, compared.pose, odometry, frame.capture.until_ns)
+        capture, compared = frame.capture, self._compared
+        fresh = compared and compared.last_fix_ns == frame.stamp_ns and _view_fixes_pose(compared)
+        if compared and fresh and capture.odometry and capture.mount:
+            self._hand_eye.add(
+                frame.stamp_ns, compared.belief.pose, capture.odometry, capture.until_ns
+            )
 
     def _estimate(self, frame: Frame) -> Estimate:
         capture, winner = frame.capture, self._hypotheses.winner
-        correction, candidates = self._hand_eye.correction, self._hypotheses.candidates
+        correction, candidates = (
+            self._hand_eye.correction,
+            self._hypotheses.candidates or self._search.candidates,
+        )
         warnings = (*capture.warnings, correction.warning, *self._adviser.warnings(frame, winner))
         estimate = Estimate(
             frame.stamp_ns,
@@ -130,7 +171,9 @@ class Localizer:
         )
         reason = capture.fault or correction.fault
         if winner is None or (reason := reason or self._doubt(winner, frame)):
-            reason = reason or self._adviser.why_no_pose(frame, self._hypotheses, self._published)
+            reason = reason or self._adviser.why_no_pose(
+                frame, self._hypotheses, self._published, len(candidates)
+            )
             return replace(estimate, reason=reason, candidates=tuple(candidates))
 
         self._published, self._awaiting_ids_since_ns = winner, None
@@ -157,6 +200,9 @@ class Localizer:
         capture = frame.capture
         if winner.filter.slipped:
             return "the view moved further than odometry says"
+        speed = np.abs(winner.filter.belief.variables[TWIST]).max() if capture.odometry else 0.0
+        if speed * self._hand_eye.correction.suspected_offset > _HARMLESS:
+            return "the images' stamps may be wrong; a turn or a change of speed will show it"
         if winner.log_aliased > UNCONFIRMED:
             return "a light's signal has changed; waiting for its ID"
         if (
@@ -177,8 +223,8 @@ class Localizer:
         return ""
 
 
-def _view_fixes_pose(hypothesis: Hypothesis) -> bool:
-    sightings = [match.sighting for match in hypothesis.filter.matches]
+def _view_fixes_pose(tracked: Filter) -> bool:
+    sightings = [match.sighting for match in tracked.matches]
     return sum(each.edge_count or 2 for each in sightings) >= 4 and any(
         each.is_whole for each in sightings
     )

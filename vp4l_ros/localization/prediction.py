@@ -24,7 +24,7 @@ def predict(belief: Belief, frame: Frame, roughness: float = 1.0) -> Belief:
     """`roughness` scales how much height and tilt change on the way."""
     motion, before = frame.motion, belief.pose
     transition, noise = np.eye(12), np.zeros((12, 12))
-    twist, axes = belief.variables[TWIST][0], np.kron(np.eye(2), before.rotation)
+    twist, axes = belief.variables[TWIST][0], before.axes
     if motion.step is None:
         step, path = _coast(twist, frame, axes, transition, noise)
     else:

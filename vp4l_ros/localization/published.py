@@ -29,7 +29,7 @@ def base_at_stamp(tracked: Filter, frame: Frame, correction: Correction) -> tupl
     if odometry and frame.capture.mount:
         exposed = odometry.at(frame.stamp_ns + correction.offset_ns, frame.capture.until_ns).pose
         pose = pose @ exposed.inverse() @ odometry.at(frame.stamp_ns).pose
-    axes = np.kron(np.eye(2), pose.rotation)
+    axes = pose.axes
     in_base = by_error @ correction.covariance[:4, :4] @ by_error.T
     covariance = covariance + axes @ (in_base + np.outer(twist, twist) * _STAMP_JITTER**2) @ axes.T
     if frame.planar:

@@ -47,6 +47,8 @@ class Chances:
     misplaced_id: float = 3e-4  # A luminaire that sends its ID was moved, or is a reflection.
     wrong_marker: float = 3e-5  # A dark patch lies just where a twin has its marker.
     wrong_initial_pose: float = 1e-3  # It lies outside what its covariance admits.
+    unmapped_place: float = 0.5  # A robot with no pose is under a like ceiling that the map lacks.
+    moved_while_off: float = 0.05  # Since a pose was saved.
     carried_in_view: float = 1e-13  # The robot jumped while it went on following the same lights...
     carried_while_blind: float = 1e-5  # ...while it followed none...
     carried_at_a_break: float = 0.05  # ...or when all lights were suddenly others.

@@ -24,7 +24,6 @@ _SURPRISE = 1e-5  # The chance that an image which fits as stated is fitted agai
 _LINEAR_RANGE = 4e-3  # A step of so many metres or radians errs by under 0.01 px.
 _RATE, _MARGIN = 0.15, 2.0  # How fast a noise is learnt, and by how much it is overstated.
 _MAX_SLACK, _SMOOTHEST, _ROUGHEST = 0.1, 0.03, 4.0
-_REMEMBERED_NS = 1_000_000_000
 _REVIEW_EVERY, _EARLY_REVIEWS = 4, 3
 
 
@@ -37,6 +36,7 @@ class Filter:
     roughness: float = 1.0  # Of the floor as met lately, against the assumed one.
     slipped: bool = False  # The latest matches needed more motion than odometry gave.
     last_fix_ns: int | None = None
+    memory: tuple[int, int] = (MAX_MATCHES, 10**9)  # How many luminaires it keeps, and how long.
     _seen_ns: dict[int, int] = field(default_factory=dict)  # By luminaire.
     _fixes: int = 0
     _unreviewed_path: float = 0.0
@@ -109,10 +109,9 @@ class Filter:
             self.belief, self._unreviewed_path, self.slack
         )
         self._unreviewed_path = 0.0
+        most, longest_ns = self.memory
         ages = [frame.stamp_ns - self._seen_ns.get(each.id, 0) for each in luminaires]
-        kept = sorted(
-            n for n in np.argsort(ages)[:MAX_MATCHES].tolist() if ages[n] < _REMEMBERED_NS
-        )
+        kept = sorted(n for n in np.argsort(ages)[:most].tolist() if ages[n] < longest_ns)
         self.belief = self.belief.keeping(kept)
         self._seen_ns = {luminaires[n].id: frame.stamp_ns - ages[n] for n in kept}
 

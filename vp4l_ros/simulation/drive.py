@@ -24,6 +24,7 @@ from vp4l_ros.vlc.transmitter import encode
 
 START_NS = 1_700_000_000_000_000_000
 _ODOMETRY_HZ = 50
+_STANDING_SECONDS, _SPEEDING_UP_SECONDS = 1.0, 0.6
 _SLIP_SECONDS = 0.2
 _MOVED_METRES = 0.4
 _CAMERA = Camera(
@@ -43,6 +44,7 @@ class DriveSettings:
     speed: float = 1.0
     frame_rate: float = 30.0
     route: str = "eight"
+    standing_start: bool = False  # Otherwise it is at full speed from the first image.
     fast: bool = False  # Observations in place of images.
     camera: Camera = _CAMERA  # As its calibration states it.
     sensor: Sensor = field(default_factory=Sensor)
@@ -166,7 +168,10 @@ class Drive:
         return self.settings.carried_at is not None and time >= self.settings.carried_at
 
     def _on_route(self, time: float, carried: bool) -> Pose:
-        return self._routes[carried](time)
+        if self.settings.standing_start:
+            driven = max(time - _STANDING_SECONDS, 0)
+            time = driven - _SPEEDING_UP_SECONDS * math.tanh(driven / _SPEEDING_UP_SECONDS)
+        return self._routes[int(carried)](time)
 
     def _odometry(self, random: np.random.Generator) -> Iterator[Moment]:
         errors, odometry = self.settings.installation, Pose.identity()

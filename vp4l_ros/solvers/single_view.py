@@ -152,8 +152,7 @@ def _normal_error(
 def _twin(candidate: Candidate) -> Candidate:
     match, fit = candidate.match, candidate.fit
     pose = turned_about(match.luminaire, fit.pose, 2)
-    axes = np.zeros((6, 6))
-    axes[:3, :3] = axes[3:, 3:] = pose.rotation @ fit.pose.rotation.T
+    axes = pose.axes @ fit.pose.axes.T
     return Candidate(
         replace(match, turn=match.turn + 2),
         replace(fit, pose=pose, information=axes @ fit.information @ axes.T),

@@ -33,5 +33,6 @@ class Capture:
     # unless the image came so late that it may have been exposed long after its stamp.
     until_ns: int = 0
     after: Break = Break.NONE
+    step_ns: int = 0  # At a clock step: by how much more the stamps now trail odometry's.
     fault: str = ""  # Why no pose can be given for it.
     warnings: tuple[str, ...] = ()

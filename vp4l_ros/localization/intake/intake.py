@@ -47,7 +47,7 @@ class Intake:
         self._identities: OrderedDict[int, Sequence[Identity]] = OrderedDict()
         self._first_ns: int | None = None
         self._latest_ns: int | None = None
-        self._out_of_order = 0
+        self._out_of_order = self._lag_ns = 0
         self._passing: dict[str, tuple[int, int]] = {}  # Each fault's count, and when it last rose.
 
     def add(self, event: Transform | OdometryReading | Sightings | Identities, now: Now) -> None:
@@ -113,9 +113,8 @@ class Intake:
         self._first_ns = self._first_ns or stamp_ns
         self._latest_ns = odometry.needed_from_ns = stamp_ns
         covered = odometry.covers(stamp_ns)
-        fault, odometry_fault = (
-            ("", "") if after != Break.NONE else self._gap.judge(arrival, covered)
-        )
+        fault, odometry_fault = self._gap.judge(arrival, covered)
+        step_ns, self._lag_ns = arrival.lag_ns - self._lag_ns, arrival.lag_ns
         mount = frames.mount(seen.camera_frame, stamp_ns)
         if mount is None and (mount := frames.mount(seen.camera_frame, None)):
             fault = fault or (
@@ -133,6 +132,7 @@ class Intake:
             odometry if covered and not (fault or odometry_fault) else None,
             stamp_ns + arrival.lag_ns * (arrival.lag_ns > _LATE_NS),
             after,
+            step_ns * (after == Break.CLOCK_STEP),
             fault,
             tuple(filter(None, warnings)),
         )

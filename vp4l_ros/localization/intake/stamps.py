@@ -5,10 +5,10 @@ from __future__ import annotations
 from enum import Enum, auto
 from typing import Generic, TypeVar
 
-from vp4l_ros.luminaires.observations import REWIND_NS
 
 Item = TypeVar("Item")
 _LEAP_NS = 250_000_000  # By which a stamp may outrun the time that has passed.
+_BACK_NS = 100_000_000  # A smaller step back is a message out of order.
 
 
 class Jump(Enum):
@@ -49,6 +49,6 @@ class StampGuard(Generic[Item]):
     def _jump(self, stamp_ns: int, arrived_ns: int) -> Jump:
         assert self._latest
         step_ns, waited_ns = stamp_ns - self._latest[0], arrived_ns - self._latest[1]
-        if step_ns < -REWIND_NS:
+        if step_ns < -_BACK_NS:
             return Jump.BACK
         return Jump.AHEAD if step_ns > max(waited_ns, self._interval_ns) + _LEAP_NS else Jump.NONE

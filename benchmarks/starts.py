@@ -1,0 +1,161 @@
+"""Starting with no pose under plain lights, and going on when the ceiling has changed."""
+
+from __future__ import annotations
+
+import argparse
+import math
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from benchmarks.common import in_parallel, percentile, print_table
+from benchmarks.runs import Run, run
+from vp4l_ros.geometry.camera import Camera
+from vp4l_ros.localization.settings import LocalizerSettings
+from vp4l_ros.luminaires.luminaire_map import LuminaireMap
+from vp4l_ros.simulation.ceiling import Ceiling
+from vp4l_ros.simulation.drive import Drive, DriveSettings
+from vp4l_ros.simulation.installation import CALIBRATED
+
+SURVEY = 0.005
+ODD = Ceiling(
+    10, 10, (2.4, 1.8), plain_share=1, fitting_error=0.01, missing_share=0.1, shifted_share=0.2
+)
+PERFECT = Ceiling(10, 10, (2.4, 1.8), plain_share=1)
+BASE = DriveSettings(
+    seconds=12,
+    frame_rate=8,
+    route="wander",
+    fast=True,
+    ceiling=ODD,
+    installation=replace(CALIBRATED, survey_error=SURVEY),
+)
+# What `vp4l calibrate` would state.
+ROBOT = LocalizerSettings(
+    planar=True,
+    row_time=30e-6,
+    mount_sigma=0.002,
+    mount_angle_sigma=0.001,
+    stamp_sigma=0.001,
+    lens_sigma=0.0005,
+)
+WIDE = Camera.pinhole(640, 480, 280)
+CARRIED_AT = 1.0
+
+
+@dataclass(frozen=True)
+class Case:
+    settings: DriveSettings
+    other_building: bool = False
+
+
+@dataclass(frozen=True)
+class Outcome:
+    metres: float  # Driven before the first right pose; infinite for none.
+    poses: int
+    wrong: bool
+    seconds_a_frame: float
+
+
+def surveyed_drive(case: Case, seed: int) -> Drive:
+    drive = Drive(replace(case.settings, seed=seed))
+    mapped = Drive(replace(case.settings, seed=seed + 10**6)) if case.other_building else drive
+    drive.map = LuminaireMap(replace(each, sigma=SURVEY) for each in mapped.map)
+    return drive
+
+
+def start(case: Case, seed: int) -> Outcome:
+    """The drive ends a few images after its fix. One that is carried begins with its true pose."""
+    drive = surveyed_drive(case, seed)
+    carried = case.settings.carried_at
+    first = math.ceil((carried or 0) * case.settings.frame_rate)
+
+    def is_fixed(result: Run) -> bool:
+        return len(result.estimates) > first + 3 and all(e.pose for e in result.estimates[-3:])
+
+    began = time.process_time()
+    result = run(drive, ROBOT, drive.base_pose(0) if carried else None, until=is_fixed)
+    seconds = (time.process_time() - began) / len(result.estimates)
+    errors = np.linalg.norm(result.errors, axis=1)[first:]
+    path = np.linalg.norm(
+        np.diff([each.position for each in result.truths[first:]], axis=0), axis=1
+    )
+    right = np.flatnonzero(errors < 0.3)
+    metres = float(path[: right[0]].sum()) if len(right) else math.inf
+    return Outcome(metres, int(np.isfinite(errors).sum()), bool(result.wrong_times), seconds)
+
+
+def changed_ceiling(seed: int) -> Run:
+    drive = surveyed_drive(Case(replace(BASE, off_share=1 / 3, changed_share=0.05)), seed)
+    return run(drive, ROBOT, drive.base_pose(0))
+
+
+def _sized(columns: int, rows: int) -> Case:
+    return Case(replace(BASE, seconds=20, ceiling=replace(ODD, columns=columns, rows=rows)))
+
+
+MIXED = replace(BASE, ceiling=replace(ODD, shapes="mixed"))
+# Each with the number of starts.
+CASES = {
+    "panels": (Case(BASE), 500),
+    "mixed shapes": (Case(MIXED), 500),
+    "panels, wide lens": (Case(replace(BASE, camera=WIDE)), 500),
+    "mixed shapes, wide lens": (Case(replace(MIXED, camera=WIDE)), 500),
+    "panels, carried": (Case(replace(BASE, carried_at=CARRIED_AT)), 500),
+    "mixed shapes, carried": (Case(replace(MIXED, carried_at=CARRIED_AT)), 500),
+    "panels, rendered": (Case(replace(BASE, fast=False)), 10),
+    "mixed shapes, rendered": (Case(replace(MIXED, fast=False)), 10),
+    "a perfect grid": (Case(replace(BASE, seconds=8, ceiling=PERFECT)), 500),
+    "another building's map": (Case(replace(BASE, seconds=8), other_building=True), 500),
+    "30 luminaires": (_sized(6, 6), 50),
+    "1,000 luminaires": (_sized(33, 34), 50),
+    "10,000 luminaires": (_sized(105, 106), 20),
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="*", default=[*CASES, "changed"])
+    parser.add_argument("--seed", type=int, default=10_000, help="the first")
+    arguments = parser.parse_args()
+    rows = []
+    for name in (each for each in arguments.cases if each in CASES):
+        case, count = CASES[name]
+        outcomes = in_parallel(start, [(case, arguments.seed + n) for n in range(count)])
+        metres = [each.metres for each in outcomes]
+        rows.append(
+            [
+                f"{name} ({count})",
+                f"{np.mean(np.array(metres) <= 5):.1%}",
+                f"{percentile(metres, 0.5):.1f} / {percentile(metres, 0.95):.1f}",
+                sum(each.poses > 0 for each in outcomes),
+                sum(each.wrong for each in outcomes),
+                f"{1000 * np.median([each.seconds_a_frame for each in outcomes]):.1f}",
+            ]
+        )
+        print(
+            *rows[-1],
+            [arguments.seed + n for n, each in enumerate(outcomes) if each.wrong],
+            flush=True,
+        )
+    heading = [
+        "Within 5 m",
+        "Metres, median / 95 %",
+        "With a pose",
+        "With a wrong one",
+        "CPU ms an image",
+    ]
+    print_table(["Starts", *heading], rows)
+    if "changed" in arguments.cases:
+        runs = in_parallel(changed_ceiling, [(arguments.seed + n,) for n in range(100)])
+        distances = np.concatenate([each.distances for each in runs])
+        print(
+            f"A third off and a twentieth changed: {np.mean([e.availability for e in runs]):.1%} of "
+            f"images have a pose, {1000 * np.sqrt(np.mean(distances**2)):.1f} mm RMS, "
+            f"{sum(bool(each.wrong_times) for each in runs)} drives with a wrong one"
+        )
+
+
+if __name__ == "__main__":
+    main()

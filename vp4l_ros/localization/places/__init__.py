@@ -1,0 +1,1 @@
+"""Recognises a place from plain lights alone, with no initial pose."""
