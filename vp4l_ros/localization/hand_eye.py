@@ -36,6 +36,7 @@ _OFFSET_SCALE = 0.3  # Seconds in which a gross offset's probability falls by e.
 _STRETCH_NS, _LONGEST_NS, _SHORT_STRETCHES = 180_000_000, 700_000_000, 8
 _MAX_EVIDENCE = 3.0  # Nats from one stretch, so that one slip of the wheels decides nothing.
 _MAX_DOUBT, _HYSTERESIS = 14.0, 2.5  # Nats.
+_LEANING = 4.0
 _SUSPECT = 0.15  # The chance of a harmful offset at which poses stop.
 _SUSPICION = 8.0  # The odds of an offset to which the stamps themselves point.
 _ARRIVAL_SPREAD = 0.1  # Seconds from an exposure to its arrival, roughly.
@@ -193,7 +194,9 @@ class HandEye:
         best = _NEAR + int(weights[_NEAR:].argmax())
         values, fault, warning = means[best], "", ""
         if weights[_NEAR:].sum() < math.exp(_HYSTERESIS) * weights[:_NEAR].sum():
-            values = weights[:_NEAR] @ means[:_NEAR] / weights[:_NEAR].sum()
+            # Leaning to "as stated" keeps noise out of a good robot's pose. The spread allows for it.
+            leaning = weights[:_NEAR] * [_LEANING, 1, 1]
+            values = leaning @ means[:_NEAR] / leaning.sum()
         elif best >= len(weights) - 2:
             fault = _contradiction(means[-2], unrelated=best == len(weights) - 1)
             warning = "" if fault else "the mount or odometry is well off: run `vp4l calibrate`"

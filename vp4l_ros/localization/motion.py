@@ -20,6 +20,7 @@ class Motion:
     noise: np.ndarray = field(default_factory=lambda: np.zeros((3, 3)))
     path: float = 0.0  # Metres driven and radians turned, together.
     twist: np.ndarray | None = None  # Now, in the base frame.
+    wheel_noise: np.ndarray = field(default_factory=lambda: np.zeros((3, 3)))  # Its alphas' part.
 
 
 def motion_between(
@@ -44,9 +45,10 @@ def motion_between(
     unknown = (end.unknown - start.unknown) ** 2
     # Heading that is lost along the way moves the end aside.
     aside = np.array([-step.position[1] / 2, step.position[0] / 2, 1])
-    noise += np.outer(aside, aside) * (heading + unknown)
-    noise += np.diag([1, 1, 0]) * (position + unknown + heading * distance**2 / 12)
+    noise += (np.outer(aside, aside) + np.diag([1, 1, 0])) * unknown
+    wheels = np.outer(aside, aside) * heading
+    wheels += np.diag([1, 1, 0]) * (position + heading * distance**2 / 12)
     # A wrong clock offset shows wherever the speed changes.
     change = (twist - odometry.twist(min(start_ns + offset_ns, until_ns)))[[0, 1, 5]]
     noise += np.outer(change, change) * correction.covariance[0, 0]
-    return Motion(seconds, step, noise, distance + turning, twist)
+    return Motion(seconds, step, noise + wheels, distance + turning, twist, wheels)

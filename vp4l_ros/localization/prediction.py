@@ -20,8 +20,8 @@ _PLANAR = np.ix_([0, 1, 5], [0, 1, 5])
 _OFF_PLANE = [2, 3, 4]
 
 
-def predict(belief: Belief, frame: Frame, roughness: float = 1.0) -> Belief:
-    """`roughness` scales how much height and tilt change on the way."""
+def predict(belief: Belief, frame: Frame, roughness: float = 1.0, slipperiness: float = 1.0) -> Belief:
+    """`roughness` scales how much height and tilt change, and `slipperiness` odometry's noise."""
     motion, before = frame.motion, belief.pose
     transition, noise = np.eye(12), np.zeros((12, 12))
     twist, axes = belief.variables[TWIST][0], before.axes
@@ -30,7 +30,7 @@ def predict(belief: Belief, frame: Frame, roughness: float = 1.0) -> Belief:
     else:
         step, path = motion.step, motion.path
         in_base = np.zeros((6, 6))
-        in_base[_PLANAR] = motion.noise
+        in_base[_PLANAR] = motion.noise - (1 - slipperiness**2) * motion.wheel_noise
         if not frame.planar:
             unsensed = np.array([SPREADS.climb, SPREADS.unsensed_tilt, SPREADS.unsensed_tilt])
             in_base[_OFF_PLANE, _OFF_PLANE] = (roughness * unsensed) ** 2 * path

@@ -21,6 +21,7 @@ from vp4l_ros.luminaires.luminaire import Luminaire
 
 _LEAST_SIGMA, _MOST_SIGMA = 2e-4, 0.1
 _SHAPE_SHARE = 0.25  # A size or an end of an edge is known this much better than a place.
+_BLOOM, _GLOW = 0.002, 0.5  # In metres, and as a share of the diameter.
 _WORTH_APPLYING = 1.15
 _SLACK_PATH = 0.05  # Metres of driving, about from one image to the next.
 
@@ -36,6 +37,9 @@ class Survey:
         places = np.clip(self.scale * _stated(luminaires), _LEAST_SIGMA, _MOST_SIGMA)
         sigmas = places[:, None] * np.repeat([1, _SHAPE_SHARE], 3)
         sigmas[:, 3] /= [each.length for each in luminaires]
+        # Bloom grows a light by the same amount in every image, and a glow has no true size.
+        blooms = [_GLOW * each.length if each.is_disc else _BLOOM for each in luminaires]
+        sigmas[:, 4:] = np.hypot(sigmas[:, 4:], np.array(blooms)[:, None])
         return sigmas
 
     def shared_sigma(self, luminaires: Sequence[Luminaire]) -> float:

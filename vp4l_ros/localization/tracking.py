@@ -21,9 +21,11 @@ from vp4l_ros.localization.settings import SPREADS
 from vp4l_ros.localization.survey import Survey
 
 _SURPRISE = 1e-5  # The chance that an image which fits as stated is fitted again, tolerantly.
+_SLIP_ALARM = 3e-3  # Likewise, for a slip of the wheels.
 _LINEAR_RANGE = 4e-3  # A step of so many metres or radians errs by under 0.01 px.
 _RATE, _MARGIN = 0.15, 2.0  # How fast a noise is learnt, and by how much it is overstated.
-_MAX_SLACK, _SMOOTHEST, _ROUGHEST = 0.1, 0.03, 4.0
+_MAX_EXCESS = 30.0
+_MAX_SLACK, _SMOOTHEST, _ROUGHEST, _FIRMEST = 0.1, 0.03, 4.0, 0.08
 _REVIEW_EVERY, _EARLY_REVIEWS = 4, 3
 
 
@@ -34,6 +36,7 @@ class Filter:
     survey: Survey = field(default_factory=Survey)
     slack: float = 0.0  # Metres of misfit that no variable explains, met lately.
     roughness: float = 1.0  # Of the floor as met lately, against the assumed one.
+    slipperiness: float = 1.0  # Likewise for odometry's noise, against alpha1 to alpha4.
     slipped: bool = False  # The latest matches needed more motion than odometry gave.
     last_fix_ns: int | None = None
     memory: tuple[int, int] = (MAX_MATCHES, 10**9)  # How many luminaires it keeps, and how long.
@@ -45,18 +48,20 @@ class Filter:
         return any(match.sighting.track == track for match in self.matches)
 
     def predict(self, frame: Frame) -> None:
-        before, self.belief = self.belief.pose, predict(self.belief, frame, self.roughness)
+        # With no light to show a slip, odometry is only as good as its stated noise.
+        slipperiness = self.slipperiness if self.matches and frame.lights else 1.0
+        before, self.belief = self.belief.pose, predict(self.belief, frame, self.roughness, slipperiness)
         self._unreviewed_path += self.belief.pose.distance_to(before)
 
     def correct(self, frame: Frame) -> None:
-        association = self._associate(frame)
+        association, followed = self._associate(frame), bool(self.matches)
         self.belief, self.matches = association.belief, association.matches
         if association.views:
             fit = self._fit(association.views, frame)
             prior = self.belief
             self.belief = replace(prior, variables=fit.variables, covariance=fit.covariance)
-            if self.last_fix_ns and frame.motion.path:
-                self._learn_roughness(prior)
+            if followed and self.last_fix_ns and frame.motion.path:
+                self._learn_noise(prior)
             self.last_fix_ns = frame.stamp_ns
             self._review(frame)
 
@@ -79,6 +84,12 @@ class Filter:
         start, layout = belief.variables, belief.layout
         slacks = np.full(len(expected), self.slack)
         fit = fit_views(views, start, layout, belief.as_prior(), slacks, _LINEAR_RANGE)
+        if frame.motion.step and fit.cost - fit.chi_squares[0].sum() > gate(3, _SLIP_ALARM):
+            # Few lights cannot tell a slip from a tilt, and the slip is far likelier.
+            prior = belief.widened(_slip(frame) * [1, 1, 0, 0, 0, 1]).as_prior()
+            slipped = fit_views(views, start, layout, prior, slacks, _LINEAR_RANGE)
+            if slipped.cost < fit.cost - gate(1, _SLIP_ALARM):
+                fit, self.slipperiness = slipped, 1.0
         if fit.cost > gate(int(views.outlines.seen.sum()), _SURPRISE):
             # The robot slipped or the model is off. Allow for the first, then measure the other.
             prior = belief.widened(_slip(frame)).as_prior()
@@ -90,13 +101,17 @@ class Filter:
             self.slack = min(slack, _MAX_SLACK)
         return fit
 
-    def _learn_roughness(self, prior: Belief) -> None:
-        """From how far the image corrected the tilt, against how far it was expected to."""
-        tilt = self.belief.pose.change_from(prior.pose)[3:5]
-        expected = np.trace(prior.covariance[3:5, 3:5] - self.belief.covariance[3:5, 3:5])
-        excess = min(_MARGIN * float(tilt @ tilt / max(expected, 1e-14)), 30.0)
-        roughness = self.roughness * math.sqrt(1 + _RATE * (excess - 1))
-        self.roughness = min(max(roughness, _SMOOTHEST), _ROUGHEST)
+    def _learn_noise(self, prior: Belief) -> None:
+        """From how far the image corrected the pose, against how far it was expected to."""
+        change = self.belief.pose.change_from(prior.pose)
+        expected = np.maximum((prior.covariance - self.belief.covariance).diagonal(), 1e-14)
+
+        def scale(*axes: int) -> float:
+            excess = _MARGIN * float((change[[*axes]] ** 2).sum() / expected[[*axes]].sum())
+            return math.sqrt(1 + _RATE * (min(excess, _MAX_EXCESS) - 1))
+
+        self.roughness = min(max(self.roughness * scale(3, 4), _SMOOTHEST), _ROUGHEST)
+        self.slipperiness = min(max(self.slipperiness * math.sqrt(scale(0, 1) * scale(5)), _FIRMEST), 1.0)
 
     def _review(self, frame: Frame) -> None:
         """Learn the survey's error, and let go of the luminaires that have left the view."""
