@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import fields
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -44,7 +45,11 @@ def localizer_settings(solver: Mapping[str, Any]) -> LocalizerSettings:
 def given_camera(detector: Mapping[str, Any], rectified: bool) -> Camera | None:
     """The camera that takes camera_info's place: the `lens` parameters', or else a file's."""
     if not detector["lens.fx"]:
-        return load_camera(detector["calibration"], rectified) if detector["calibration"] else None
+        return (
+            load_camera(Path(detector["calibration"]).expanduser(), rectified)
+            if detector["calibration"]
+            else None
+        )
     lens = {name.removeprefix("lens."): value for name, value in detector.items()}
     matrix = np.array([lens["fx"], lens["skew"], lens["cx"], 0, lens["fy"], lens["cy"], 0, 0, 1])
     distortion = np.array([lens[name] for name in LENS_COEFFICIENTS[lens["model"]]])

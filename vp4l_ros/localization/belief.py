@@ -35,7 +35,7 @@ from vp4l_ros.luminaires.luminaire import Luminaire
 
 MOUNT_AXES = np.array([0, 0, 1, 1, 1, 0], bool)
 FACE_AXES = np.array([1, 1, 1, 0, 0, 1, 1, 1], bool)  # Its place, its heading and its size.
-ROBOT_COLUMNS, FACE_COLUMNS = 22, 6
+ROBOT_COLUMNS, FACE_COLUMNS, MOUNT_HEIGHT_COLUMN = 22, 6, 12
 _TYPICAL_ROW_TIME, _STATED_ROW_TIME_ERROR = 12e-6, 0.02
 _UNKNOWN_TWIST = np.array([1.5, 1.5, 0.5, 0.5, 0.5, 1.5])
 _ODOMETRY_TWIST_ERROR, _ODOMETRY_TWIST_SHARE = (

@@ -23,6 +23,7 @@ from vp4l_ros.localization.motion import motion_between
 from vp4l_ros.localization.places.search import PlaceSearch
 from vp4l_ros.localization.prediction import predict
 from vp4l_ros.localization.published import base_at_stamp
+from vp4l_ros.localization.ride import Ride
 from vp4l_ros.localization.settings import LocalizerSettings
 from vp4l_ros.localization.tracking import Filter
 from vp4l_ros.luminaires.luminaire_map import LuminaireMap
@@ -81,7 +82,7 @@ class Localizer:
             return False
         since = (frame.stamp_ns, stamp_ns, frame.capture.odometry, stamp_ns)
         motion = motion_between(*since, self._hand_eye.correction, self._settings)
-        sigma = predict(winner.filter.belief, replace(frame, motion=motion)).position_sigma
+        sigma = predict(winner.filter.belief, replace(frame, motion=motion), Ride()).position_sigma
         return sigma < max(self._settings.max_position_sigma, _TRANSFORM_SIGMA)
 
     def _advance(self, capture: Capture) -> Frame:

@@ -12,6 +12,7 @@ from vp4l_ros.geometry.pose import Pose, rotation_from_vector, vector_from_rotat
 from vp4l_ros.geometry.vectors import cross_matrix
 from vp4l_ros.localization.belief import Belief, floor_sigmas, twist_of
 from vp4l_ros.localization.frame import Frame
+from vp4l_ros.localization.ride import Ride
 from vp4l_ros.localization.settings import SPREADS
 
 # In a second's standing still: x, y, z and the three angles.
@@ -20,8 +21,7 @@ _PLANAR = np.ix_([0, 1, 5], [0, 1, 5])
 _OFF_PLANE = [2, 3, 4]
 
 
-def predict(belief: Belief, frame: Frame, roughness: float = 1.0, slipperiness: float = 1.0) -> Belief:
-    """`roughness` scales how much height and tilt change, and `slipperiness` odometry's noise."""
+def predict(belief: Belief, frame: Frame, ride: Ride) -> Belief:
     motion, before = frame.motion, belief.pose
     transition, noise = np.eye(12), np.zeros((12, 12))
     twist, axes = belief.variables[TWIST][0], before.axes
@@ -30,10 +30,10 @@ def predict(belief: Belief, frame: Frame, roughness: float = 1.0, slipperiness: 
     else:
         step, path = motion.step, motion.path
         in_base = np.zeros((6, 6))
-        in_base[_PLANAR] = motion.noise - (1 - slipperiness**2) * motion.wheel_noise
+        in_base[_PLANAR] = motion.noise - (1 - ride.slipperiness**2) * motion.wheel_noise
         if not frame.planar:
             unsensed = np.array([SPREADS.climb, SPREADS.unsensed_tilt, SPREADS.unsensed_tilt])
-            in_base[_OFF_PLANE, _OFF_PLANE] = (roughness * unsensed) ** 2 * path
+            in_base[_OFF_PLANE, _OFF_PLANE] = (ride.roughness * unsensed) ** 2 * path
         noise[:6, :6] = axes @ in_base @ axes.T
     if motion.twist is not None:
         twist, sigmas = twist_of(frame)
@@ -43,7 +43,7 @@ def predict(belief: Belief, frame: Frame, roughness: float = 1.0, slipperiness: 
 
     if frame.planar:
         height = frame.capture.base_height
-        pose = _along_floor(before, step, path * roughness**2, height, transition, noise)
+        pose = _along_floor(before, step, path * ride.roughness**2, height, transition, noise)
     else:
         pose = before @ step
         # Rounding errors in a rotation would grow with each product.

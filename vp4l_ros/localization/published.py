@@ -6,7 +6,7 @@ import numpy as np
 
 from vp4l_ros.estimation.variables import MOUNT, TWIST
 from vp4l_ros.geometry.pose import Pose
-from vp4l_ros.localization.belief import floor_sigmas
+from vp4l_ros.localization.belief import MOUNT_HEIGHT_COLUMN, floor_sigmas
 from vp4l_ros.localization.frame import Frame
 from vp4l_ros.localization.hand_eye import Correction
 from vp4l_ros.localization.tracking import Filter
@@ -37,7 +37,9 @@ def base_at_stamp(tracked: Filter, frame: Frame, correction: Correction) -> tupl
         pose = pose.levelled(height)
         covariance = covariance * np.outer(frame.free_axes, frame.free_axes)
         covariance += np.diag(floor_sigmas() ** 2)
-        covariance[2, 2] += belief.covariance[12, 12] * bool(raised_by(tracked))
+        covariance[2, 2] += belief.covariance.diagonal()[MOUNT_HEIGHT_COLUMN] * bool(
+            raised_by(tracked)
+        )
     shared = np.hypot(tracked.survey.shared_sigma(belief.luminaires), tracked.slack)
     shared_sigmas = shared * np.repeat([1, _ANGLE_PER_METRE], 3) * frame.free_axes
     covariance += np.diag(_STEADY_SIGMAS**2 + shared_sigmas**2)

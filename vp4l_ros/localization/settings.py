@@ -65,7 +65,7 @@ class Spreads:
     survey_memory: float = 10.0  # Metres of driving over which a luminaire's error seems to change.
     floor_height: float = 0.002
     floor_tilt: float = 0.005
-    floor_wavelength: float = 1.0  # Metres of driving over which height and tilt change.
+    floor_wavelength: float = 0.6  # Metres of driving over which height and tilt change.
     camera_height: float = 0.04  # Of the mount above the floor, in planar mode...
     unknown_height: float = 0.5  # ...and where that does not fit, as with a raised base.
     climb: float = 0.02  # Height that odometry misses in a metre, with six degrees.

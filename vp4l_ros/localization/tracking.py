@@ -17,15 +17,16 @@ from vp4l_ros.localization.association import MAX_MATCHES, Association, associat
 from vp4l_ros.localization.belief import Belief
 from vp4l_ros.localization.frame import Frame
 from vp4l_ros.localization.prediction import predict
+from vp4l_ros.localization.ride import LEARNING_RATE, NOISE_MARGIN, Ride
 from vp4l_ros.localization.settings import SPREADS
 from vp4l_ros.localization.survey import Survey
 
 _SURPRISE = 1e-5  # The chance that an image which fits as stated is fitted again, tolerantly.
 _SLIP_ALARM = 3e-3  # Likewise, for a slip of the wheels.
 _LINEAR_RANGE = 4e-3  # A step of so many metres or radians errs by under 0.01 px.
-_RATE, _MARGIN = 0.15, 2.0  # How fast a noise is learnt, and by how much it is overstated.
-_MAX_EXCESS = 30.0
-_MAX_SLACK, _SMOOTHEST, _ROUGHEST, _FIRMEST = 0.1, 0.03, 4.0, 0.08
+_MAX_SLACK = 0.1
+_SLIP_SECONDS = 0.1
+_ALONG_FLOOR = np.tile([1, 1, 0, 0, 0, 1], 2)
 _REVIEW_EVERY, _EARLY_REVIEWS = 4, 3
 
 
@@ -35,8 +36,7 @@ class Filter:
     matches: Sequence[Match] = ()  # In the latest frame.
     survey: Survey = field(default_factory=Survey)
     slack: float = 0.0  # Metres of misfit that no variable explains, met lately.
-    roughness: float = 1.0  # Of the floor as met lately, against the assumed one.
-    slipperiness: float = 1.0  # Likewise for odometry's noise, against alpha1 to alpha4.
+    ride: Ride = field(default_factory=Ride)
     slipped: bool = False  # The latest matches needed more motion than odometry gave.
     last_fix_ns: int | None = None
     memory: tuple[int, int] = (MAX_MATCHES, 10**9)  # How many luminaires it keeps, and how long.
@@ -49,8 +49,8 @@ class Filter:
 
     def predict(self, frame: Frame) -> None:
         # With no light to show a slip, odometry is only as good as its stated noise.
-        slipperiness = self.slipperiness if self.matches and frame.lights else 1.0
-        before, self.belief = self.belief.pose, predict(self.belief, frame, self.roughness, slipperiness)
+        ride = self.ride if self.matches and frame.lights else replace(self.ride, slipperiness=1.0)
+        before, self.belief = self.belief.pose, predict(self.belief, frame, ride)
         self._unreviewed_path += self.belief.pose.distance_to(before)
 
     def correct(self, frame: Frame) -> None:
@@ -61,7 +61,7 @@ class Filter:
             prior = self.belief
             self.belief = replace(prior, variables=fit.variables, covariance=fit.covariance)
             if followed and self.last_fix_ns and frame.motion.path:
-                self._learn_noise(prior)
+                self.ride = self.ride.learnt_from(prior, self.belief)
             self.last_fix_ns = frame.stamp_ns
             self._review(frame)
 
@@ -86,32 +86,20 @@ class Filter:
         fit = fit_views(views, start, layout, belief.as_prior(), slacks, _LINEAR_RANGE)
         if frame.motion.step and fit.cost - fit.chi_squares[0].sum() > gate(3, _SLIP_ALARM):
             # Few lights cannot tell a slip from a tilt, and the slip is far likelier.
-            prior = belief.widened(_slip(frame) * [1, 1, 0, 0, 0, 1]).as_prior()
+            prior = belief.widened(_slip(frame) * _ALONG_FLOOR).as_prior()
             slipped = fit_views(views, start, layout, prior, slacks, _LINEAR_RANGE)
             if slipped.cost < fit.cost - gate(1, _SLIP_ALARM):
-                fit, self.slipperiness = slipped, 1.0
+                fit, self.ride = slipped, replace(self.ride, slipperiness=1.0)
         if fit.cost > gate(int(views.outlines.seen.sum()), _SURPRISE):
             # The robot slipped or the model is off. Allow for the first, then measure the other.
             prior = belief.widened(_slip(frame)).as_prior()
             fit, slacks = fit_tolerantly(views, fit.variables, layout, prior, slacks)
         if slacks.any():
-            excess = min(_MARGIN * fit.cost / max(expected.sum(), 6), 4)
+            excess = min(NOISE_MARGIN * fit.cost / max(expected.sum(), 6), 4)
             met = float(np.median(slacks)) ** 2 * excess
-            slack = math.sqrt(self.slack**2 + _RATE * (met - self.slack**2))
+            slack = math.sqrt(self.slack**2 + LEARNING_RATE * (met - self.slack**2))
             self.slack = min(slack, _MAX_SLACK)
         return fit
-
-    def _learn_noise(self, prior: Belief) -> None:
-        """From how far the image corrected the pose, against how far it was expected to."""
-        change = self.belief.pose.change_from(prior.pose)
-        expected = np.maximum((prior.covariance - self.belief.covariance).diagonal(), 1e-14)
-
-        def scale(*axes: int) -> float:
-            excess = _MARGIN * float((change[[*axes]] ** 2).sum() / expected[[*axes]].sum())
-            return math.sqrt(1 + _RATE * (min(excess, _MAX_EXCESS) - 1))
-
-        self.roughness = min(max(self.roughness * scale(3, 4), _SMOOTHEST), _ROUGHEST)
-        self.slipperiness = min(max(self.slipperiness * math.sqrt(scale(0, 1) * scale(5)), _FIRMEST), 1.0)
 
     def _review(self, frame: Frame) -> None:
         """Learn the survey's error, and let go of the luminaires that have left the view."""
@@ -132,10 +120,14 @@ class Filter:
 
 
 def _slip(frame: Frame) -> np.ndarray:
-    """Wheels can spin or be dragged, so a slip may be as large as the step itself."""
+    """Wheels can spin or be dragged, so a slip may be as large as the step itself.
+
+    These are the standard deviations of the pose, and of the twist that odometry then gets wrong.
+    """
     step = frame.motion.step
     distance, turn = (math.hypot(*step.position), abs(step.yaw)) if step else (0.0, 0.0)
     position = math.hypot(SPREADS.slip, min(distance, 0.1))
     tilt = SPREADS.slip_angle / 2
     heading = math.hypot(SPREADS.slip_angle, min(turn, 0.1))
-    return np.array([position, position, SPREADS.slip / 4, tilt, tilt, heading])
+    pose = np.array([position, position, SPREADS.slip / 4, tilt, tilt, heading])
+    return np.concatenate([pose, pose * _ALONG_FLOOR[:6] / _SLIP_SECONDS])

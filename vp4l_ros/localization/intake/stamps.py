@@ -5,7 +5,6 @@ from __future__ import annotations
 from enum import Enum, auto
 from typing import Generic, TypeVar
 
-
 Item = TypeVar("Item")
 _LEAP_NS = 250_000_000  # By which a stamp may outrun the time that has passed.
 _BACK_NS = 100_000_000  # A smaller step back is a message out of order.

@@ -26,6 +26,7 @@ from vp4l_ros.localization.region import Region
 from vp4l_ros.localization.settings import CHANCES
 from vp4l_ros.localization.tracking import Filter
 from vp4l_ros.luminaires.luminaire_map import LuminaireMap
+from vp4l_ros.luminaires.reading_problem import Problem
 
 _LEAST_LIGHTS = 3
 _MOST_PAIRS, _MOST_ALIGNMENTS, _MOST_WEIGHED = 4000, 3000, 16  # These bound a search's cost.
@@ -66,7 +67,8 @@ class PlaceSearch:
             return None
         if self._local and self._local.is_broken:
             self.stop()
-        if self._local is None and any(light.anonymous for light in frame.lights):
+        plain = any(light.anonymous for light in frame.lights)
+        if self._local is None and plain and not frame.any_light_has(Problem.READING):
             self._local = LocalMap(self._index, frame)
         local = self._local
         if local is None or not local.update(frame) or local.is_broken:
