@@ -1,4 +1,4 @@
-"""Seeded drives of a robot as installed, with one more fault each: is any pose confidently wrong?"""
+"""Seeded drives as installed, with one more fault each: is any pose confidently wrong?"""
 
 from __future__ import annotations
 

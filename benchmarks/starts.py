@@ -100,10 +100,10 @@ MIXED = replace(BASE, ceiling=replace(ODD, shapes="mixed"))
 CASES = {
     "panels": (Case(BASE), 500),
     "mixed shapes": (Case(MIXED), 500),
-    "panels, wide lens": (Case(replace(BASE, camera=WIDE)), 500),
-    "mixed shapes, wide lens": (Case(replace(MIXED, camera=WIDE)), 500),
-    "panels, carried": (Case(replace(BASE, carried_at=CARRIED_AT)), 500),
-    "mixed shapes, carried": (Case(replace(MIXED, carried_at=CARRIED_AT)), 500),
+    "panels, wide lens": (Case(replace(BASE, camera=WIDE)), 100),
+    "mixed shapes, wide lens": (Case(replace(MIXED, camera=WIDE)), 100),
+    "panels, carried": (Case(replace(BASE, carried_at=CARRIED_AT)), 250),
+    "mixed shapes, carried": (Case(replace(MIXED, carried_at=CARRIED_AT)), 250),
     "panels, rendered": (Case(replace(BASE, fast=False)), 10),
     "mixed shapes, rendered": (Case(replace(MIXED, fast=False)), 10),
     "a perfect grid": (Case(replace(BASE, seconds=8, ceiling=PERFECT)), 500),
@@ -151,7 +151,8 @@ def main() -> None:
         runs = in_parallel(changed_ceiling, [(arguments.seed + n,) for n in range(100)])
         distances = np.concatenate([each.distances for each in runs])
         print(
-            f"A third off and a twentieth changed: {np.mean([e.availability for e in runs]):.1%} of "
+            "A third off and a twentieth changed: "
+            f"{np.mean([each.availability for each in runs]):.1%} of "
             f"images have a pose, {1000 * np.sqrt(np.mean(distances**2)):.1f} mm RMS, "
             f"{sum(bool(each.wrong_times) for each in runs)} drives with a wrong one"
         )

@@ -103,7 +103,11 @@ def test_a_malformed_image_is_dropped_and_counted(replay, recorded):
 
 @pytest.mark.parametrize(
     ("changes", "message"),
-    [({"k": np.zeros(9)}, "uncalibrated"), ({"width": 1280}, "calibration is for 1280x480")],
+    [
+        ({"k": np.zeros(9)}, "uncalibrated"),
+        ({"width": 1280}, "1280x480: is the calibration for another resolution"),
+        ({"width": 700}, "calibration is for 700x480"),
+    ],
 )
 def test_an_unusable_calibration_gives_no_pose_and_no_file(
     replay, recorded, tmp_path, changes, message

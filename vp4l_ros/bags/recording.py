@@ -6,8 +6,10 @@ import logging
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from vp4l_ros import messages
 from vp4l_ros.bags.reader import Bag
@@ -15,13 +17,15 @@ from vp4l_ros.bags.topics import tf_topics
 from vp4l_ros.errors import InputError
 from vp4l_ros.formats.bit_depth import BitDepth
 from vp4l_ros.geometry.camera import Camera
-from vp4l_ros.localization.events import Event, Identities, Now
+from vp4l_ros.localization.events import Event, Identities, Now, Sightings
+from vp4l_ros.mapping.lens import through_camera
 from vp4l_ros.messages import events
-from vp4l_ros.messages.cameras import CameraWatcher, camera_namespace
+from vp4l_ros.messages.cameras import CameraWatcher, camera_from_info, camera_namespace
 from vp4l_ros.messages.images import grey_from_message
 from vp4l_ros.pipeline import FrontEnd
 
 _log = logging.getLogger(__name__)
+_SAME_PIXEL = 0.01
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,8 @@ class Recording:
         self.camera = sources.camera  # That of the latest image.
         self.dropped: Counter[str] = Counter()  # Bad messages, by topic and cause.
         self._odometry_topic = sources.odometry
+        self._recorded_camera: Camera | None = None
+        self._rays_are_given = False
         self._depth = BitDepth()
         beside = sources.frames.removesuffix("corners") + "luminaires"
         self._luminaires = [beside] if beside in bag.named(events.CLOUD) else []
@@ -63,7 +69,7 @@ class Recording:
                     yield transform, Now(0, 0)
         for topic, _, data in bag.records(infos):
             with self._guard(topic):
-                self.cameras.update(bag.decode(topic, data))
+                self._update_cameras(bag.decode(topic, data))
                 break
         odometry = [sources.odometry] if sources.odometry else bag.named(messages.ODOMETRY)
         topics = [sources.frames, *self._luminaires, *infos, *moving, *odometry]
@@ -81,7 +87,7 @@ class Recording:
         if kind == messages.TRANSFORMS:
             yield from events.transforms_in(message, static=False)
         elif kind == messages.CAMERA_INFO:
-            self.cameras.update(message)
+            self._update_cameras(message)
         elif kind == messages.POSE_WITH_COVARIANCE:
             yield events.initial_pose_in(message, self.sources.map_frame)
         elif kind == messages.ODOMETRY:
@@ -94,7 +100,7 @@ class Recording:
         elif topic in self._luminaires:
             yield events.identities_in(message)
         elif kind == events.CLOUD:
-            seen = events.sightings_in(message)
+            seen = self._through_given_camera(events.sightings_in(message))
             if not self._luminaires:
                 yield Identities(seen.stamp_ns, [])
             yield seen
@@ -105,6 +111,28 @@ class Recording:
             yield from front_end.observe(
                 stamp_ns, self.cameras.frame_of(message), image, self.camera
             )
+
+    def _update_cameras(self, info: Any) -> None:
+        self.cameras.update(info)
+        if self.sources.camera and self.bag.topics[self.sources.frames].type == events.CLOUD:
+            self._recorded_camera = self._recorded_camera or camera_from_info(
+                info, self.sources.rectified
+            )
+
+    def _through_given_camera(self, seen: Sightings) -> Sightings:
+        """Recorded rays came from camera_info, unless the detector was given this camera too."""
+        recorded, given = self._recorded_camera, self.sources.camera
+        if recorded is None or given is None:
+            return seen
+        if whole := [each for each in seen.sightings if each.edge_count == 4]:
+            rays, pixels = whole[0].corner_rays, whole[0].corners
+            misses = [np.abs(each.project(rays) - pixels).max() for each in (recorded, given)]
+            self._rays_are_given = bool(misses[1] < min(misses[0], _SAME_PIXEL))
+        if self._rays_are_given:
+            return seen
+        return replace(
+            seen, sightings=[*filter(None, through_camera(seen.sightings, recorded, given))]
+        )
 
     def _initial_pose_topics(self) -> list[str]:
         """Of several robots', that in the camera's namespace."""

@@ -16,6 +16,7 @@ from vp4l_ros.bags.writer import bag_writer
 from vp4l_ros.cli.common import number, whole_number
 from vp4l_ros.errors import InputError
 from vp4l_ros.formats.calibration import load_camera
+from vp4l_ros.formats.image_files import load_image
 from vp4l_ros.formats.maps import map_as_yaml
 from vp4l_ros.formats.outputs import check_outputs, staged
 from vp4l_ros.formats.trajectories import tum_line
@@ -33,6 +34,7 @@ _DRIVE = {
     "seed": (whole_number(0, 2**31), "chooses the site, and by default the route and the robot"),
     "route_seed": (whole_number(0, 2**31), "another route and other noise under the same site"),
     "robot_seed": (whole_number(0, 2**31), "another robot, with errors of its own"),
+    "photo_width": (number(0.5, 100), "metres that each of --photographs spans"),
     "off_share": (number(0, 1), "share of the luminaires that are switched off"),
     "changed_share": (number(0, 1), "share of the luminaires moved or added since the map"),
     "blind_at": (number(0), "cover the lens from this time"),
@@ -71,6 +73,8 @@ _SWITCHES = {
     "standing_start": "stand for a second, and then drive off",
     "fast": "write the detector's and the decoder's topics in place of images",
 }
+_GRID_ONLY = ("fast", "moved", "off_share", "changed_share")
+_PHOTO_GAMMA = 2.2
 _SENSOR = {
     "row_time": (number(-1e-3, 1e-3), "seconds from row to row"),
     "exposure": (number(1e-6, 0.1), "seconds"),
@@ -86,7 +90,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     groups = (_DRIVE, DriveSettings()), (_CEILING, Ceiling()), (_INSTALLATION, Installation())
     for options, defaults in (*groups, (_SENSOR, Sensor())):
         for name, (kind, purpose) in options.items():
-            flag, default = "--" + name.replace("_", "-"), getattr(defaults, name)
+            flag, default = _flag(name), getattr(defaults, name)
             add(
                 flag, type=kind, metavar="N", help=purpose + f" ({default})" * (default is not None)
             )
@@ -94,9 +98,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--route", choices=ROUTES, default="eight", help="default: %(default)s")
     add("--shapes", choices=SHAPES, default="panels", help="default: %(default)s")
     add("--pitch", nargs=2, type=number(0.7, 30), metavar=("X", "Y"), help="of the grid (1.8 1.8)")
+    add(
+        "--photographs",
+        nargs="+",
+        type=Path,
+        default=[],
+        metavar="PHOTO",
+        help="lay these flat, side by side, as the ceiling; the map holds the lights found in them",
+    )
     add("--markers", action="store_true", help="give each panel a marker")
     for name, purpose in _SWITCHES.items():
-        add("--" + name.replace("_", "-"), action="store_true", help=purpose)
+        add(_flag(name), action="store_true", help=purpose)
     add("--camera", type=Path, metavar="CAMERA.yaml", help="default: VGA with a barrel lens")
     add("--odometry", choices=("tf", "topic", "none"), default="tf", help="default: %(default)s")
     add("--storage", choices=("mcap", "sqlite3"), default="mcap", help="default: %(default)s")
@@ -110,9 +122,15 @@ def run(arguments: argparse.Namespace) -> int:
     camera = load_camera(arguments.camera) if arguments.camera else DriveSettings().camera
     if not 0 < camera.width * camera.height <= 2e7:
         raise InputError(f"{arguments.camera}: must state an image size of at most 20 megapixels")
+    if arguments.photographs and any(_given(arguments, _GRID_ONLY).values()):
+        raise InputError(
+            f"--photographs cannot be combined with {', '.join(map(_flag, _GRID_ONLY))}"
+        )
+    sensor = Sensor(gamma=_PHOTO_GAMMA) if arguments.photographs else Sensor()
     settings = DriveSettings(
         camera=camera,
-        sensor=Sensor(**_given(arguments, _SENSOR)),
+        sensor=replace(sensor, **_given(arguments, _SENSOR)),
+        photographs=[load_image(path) for path in arguments.photographs],
         ceiling=Ceiling(**_given(arguments, [*_CEILING, "shapes", "pitch", "markers"])),
         installation=replace(
             AS_INSTALLED if arguments.as_installed else Installation(),
@@ -138,6 +156,10 @@ def run(arguments: argparse.Namespace) -> int:
         (folder / "ground_truth.tum").write_text("".join(truth))
     print(f"{output}: a bag of {total} images, with map.yaml and ground_truth.tum")
     return 0
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
 
 
 def _given(arguments: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:

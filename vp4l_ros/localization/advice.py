@@ -17,7 +17,7 @@ from vp4l_ros.solvers.pyramid import luminaire_in_camera
 _LEVEL_ENOUGH = 0.5  # The cosine of 60 degrees.
 _PRECISE = 1e-3
 _LASTING_NS = 300_000_000
-_POOR_FIT, _ENOUGH_LIGHTS = 0.25, 8  # A share of the lights met lately, and how many those must be.
+_POOR_FIT, _ENOUGH_LIGHTS = 0.25, 5  # A share of the lights met lately, and how many those must be.
 
 
 class Adviser:

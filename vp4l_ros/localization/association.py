@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,6 +16,7 @@ from vp4l_ros.estimation.views import Views
 from vp4l_ros.localization.belief import Belief
 from vp4l_ros.localization.frame import Frame
 from vp4l_ros.localization.settings import CHANCES, SPREADS
+from vp4l_ros.localization.survey import Survey
 from vp4l_ros.luminaires.luminaire import Luminaire
 from vp4l_ros.luminaires.observations import Sighting
 
@@ -24,7 +25,6 @@ _MIN_LIKENESS = 0.85  # The mean cosine between measured and expected edge plane
 _CANDIDATES = 2
 _OVERHANG = 0.15  # Metres by which an edge may run on past its luminaire's end, beyond the noise.
 _HIDDEN_EDGE = 0.1  # The share of right matches that the gate after dropping an edge gives up.
-Sigmas = Callable[[Sequence[Luminaire]], np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,19 +38,19 @@ class Association:
 
 
 def associate(
-    belief: Belief, frame: Frame, sigmas: Sigmas, slack: float, followed: Collection[int]
+    belief: Belief, frame: Frame, survey: Survey, slack: float, followed: Collection[int]
 ) -> Association:
     """The lights whose innovations pass the gate.
 
     Each narrows the gate for the next, so the `followed` tracks go before any that may be clutter.
-    `sigmas` gives a luminaire's prior, and `slack` is further error in metres.
+    `slack` is error beyond the survey's, in metres.
     """
     proposed = _propose(belief, frame)
     proposed.sort(key=lambda match: match.sighting.track not in followed)
     if not (proposed := proposed[:MAX_MATCHES]):
         return Association(belief, None)
     known = len(belief.luminaires)
-    wider, views = with_matches(belief, proposed, sigmas)
+    wider, views = with_matches(belief, proposed, survey)
     matches = _gated(wider, views, math.hypot(slack, SPREADS.gate))
     # One edge could be that of anything.
     if sum(match.sighting.edge_count or 2 for match in matches) < 2:
@@ -59,17 +59,14 @@ def associate(
         return Association(wider, views)
     matched = {match.luminaire.id for match in matches}
     kept = [n for n, each in enumerate(wider.luminaires) if n < known or each.id in matched]
-    return Association(*with_matches(wider.keeping(kept), matches, sigmas))
+    return Association(*with_matches(wider.keeping(kept), matches, survey))
 
 
-def with_matches(belief: Belief, matches: Sequence[Match], sigmas: Sigmas) -> tuple[Belief, Views]:
+def with_matches(belief: Belief, matches: Sequence[Match], survey: Survey) -> tuple[Belief, Views]:
+    known = {each.id for each in belief.luminaires}
+    if new := {each.luminaire.id: each for each in matches if each.luminaire.id not in known}:
+        belief = survey.admitted(belief, list(new.values()))
     indices = {each.id: index for index, each in enumerate(belief.luminaires)}
-    new = list(
-        {m.luminaire.id: m.luminaire for m in matches if m.luminaire.id not in indices}.values()
-    )
-    if new:
-        indices |= {each.id: len(belief.luminaires) + index for index, each in enumerate(new)}
-        belief = belief.including(new, sigmas(new))
     return belief, Views(matches, faces=np.array([indices[each.luminaire.id] for each in matches]))
 
 

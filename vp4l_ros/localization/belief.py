@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 
 import numpy as np
@@ -34,8 +34,7 @@ from vp4l_ros.localization.settings import SPREADS
 from vp4l_ros.luminaires.luminaire import Luminaire
 
 MOUNT_AXES = np.array([0, 0, 1, 1, 1, 0], bool)
-FACE_AXES = np.array([1, 1, 1, 0, 0, 1, 1, 1], bool)  # Its place, its heading and its size.
-ROBOT_COLUMNS, FACE_COLUMNS, MOUNT_HEIGHT_COLUMN = 22, 6, 12
+ROBOT_COLUMNS, MOUNT_HEIGHT_COLUMN = 22, 12
 _TYPICAL_ROW_TIME, _STATED_ROW_TIME_ERROR = 12e-6, 0.02
 _UNKNOWN_TWIST = np.array([1.5, 1.5, 0.5, 0.5, 0.5, 1.5])
 _ODOMETRY_TWIST_ERROR, _ODOMETRY_TWIST_SHARE = (
@@ -51,6 +50,7 @@ class Belief:
     covariance: np.ndarray  # Over the layout's columns.
     stated_mount: Pose
     luminaires: tuple[Luminaire, ...] = ()  # As the map has them, one for each face.
+    face_priors: np.ndarray = field(default_factory=lambda: np.zeros((0, 8)))  # Their sigmas.
 
     @staticmethod
     def around(
@@ -109,7 +109,7 @@ class Belief:
         return replace(self, covariance=covariance)
 
     def including(self, luminaires: Sequence[Luminaire], sigmas: np.ndarray) -> Belief:
-        """With more luminaires, where the map has them to within `sigmas` (n, FACE_COLUMNS)."""
+        """With more luminaires, where the map has them to within `sigmas` (n, 8)."""
         if not luminaires:
             return self
         known = len(self.covariance)
@@ -117,19 +117,23 @@ class Belief:
         covariance[:known, :known] = self.covariance
         faces = self.variables[LUMINAIRES].joined(Faces.of(luminaires))
         variables = {**self.variables, LUMINAIRES: faces}
-        return Belief(variables, covariance, self.stated_mount, (*self.luminaires, *luminaires))
+        priors = np.concatenate([self.face_priors, sigmas])
+        return Belief(
+            variables, covariance, self.stated_mount, (*self.luminaires, *luminaires), priors
+        )
 
     def keeping(self, indices: Sequence[int]) -> Belief:
         """With only these luminaires."""
         if len(indices) == len(self.luminaires):
             return self
-        faces = self.layout.columns[LUMINAIRES][list(indices)][:, FACE_AXES]
+        faces = self.layout.columns[LUMINAIRES][list(indices)]
         columns = np.concatenate([np.arange(ROBOT_COLUMNS), faces.ravel()])
         return Belief(
             {**self.variables, LUMINAIRES: self.variables[LUMINAIRES].take(np.array(indices, int))},
             self.covariance.take(columns, 0).take(columns, 1),
             self.stated_mount,
             tuple(self.luminaires[index] for index in indices),
+            self.face_priors[list(indices)],
         )
 
 
@@ -154,9 +158,5 @@ def _layout(luminaires: int) -> Layout:
     shapes = {POSE: (1, 6), TWIST: (1, 6), MOUNT: (1, 6), LENS: (1, 6), ROW_TIME: (1, 1)}
     variables = {name: np.zeros(shape) for name, shape in shapes.items()}
     variables[LUMINAIRES] = np.zeros((luminaires, 8))
-    free: dict[str, np.ndarray | bool] = {
-        **dict.fromkeys(variables, True),
-        MOUNT: MOUNT_AXES,
-        LUMINAIRES: FACE_AXES,
-    }
+    free: dict[str, np.ndarray | bool] = {**dict.fromkeys(variables, True), MOUNT: MOUNT_AXES}
     return Layout(variables, free)

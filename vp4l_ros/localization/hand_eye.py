@@ -101,7 +101,7 @@ class HandEye:
         self.correction = self._summarized()
 
     def suspect(self, offset: float) -> None:
-        """Something other than the view points to this offset: a step in the stamps, or their age."""
+        """The stamps themselves point to this offset, by a step or by their age."""
         if abs(offset) > _HARMFUL_OFFSET:
             misses = (_OFFSETS[self._nodes] - np.clip(offset, *_OFFSETS[[0, -1]])) / _ARRIVAL_SPREAD
             near = np.exp(-(misses**2) / 2) * self._harmful
@@ -129,7 +129,8 @@ class HandEye:
 
     def is_on_trial(self, stamp_ns: int, odometry: Odometry, until_ns: int) -> bool:
         """Whether a gross offset would matter now, and the next few images will show it."""
-        if self._first_ns and stamp_ns - self._first_ns > _TRIAL_NS:
+        self._first_ns = self._first_ns or stamp_ns
+        if stamp_ns - self._first_ns > _TRIAL_NS:
             return False
         if self._weights()[self._harmful].sum() < CHANCES.wrong_pose / 2:
             return False
@@ -194,7 +195,7 @@ class HandEye:
         best = _NEAR + int(weights[_NEAR:].argmax())
         values, fault, warning = means[best], "", ""
         if weights[_NEAR:].sum() < math.exp(_HYSTERESIS) * weights[:_NEAR].sum():
-            # Leaning to "as stated" keeps noise out of a good robot's pose. The spread allows for it.
+            # Leaning to "as stated" keeps noise out of a good robot's pose.
             leaning = weights[:_NEAR] * [_LEANING, 1, 1]
             values = leaning @ means[:_NEAR] / leaning.sum()
         elif best >= len(weights) - 2:

@@ -12,6 +12,7 @@ from vp4l_ros.localization.settings import CHANCES
 from vp4l_ros.localization.starts import can_anchor
 
 _NEGLIGIBLE = 14.0  # Nats behind the best.
+_ENOUGH_LIGHTS = 1.5
 _RECOGNIZED = 12.0
 _GRACE_NS = 400_000_000  # One bad image ends no hypothesis.
 _LOST = 0.8  # Metres of uncertainty.
@@ -83,6 +84,9 @@ class Hypotheses:
             if _is_alive(each, self.all[0], frame) and not any(map(each.coincides_with, kept)):
                 kept.append(each)
         self.all = kept[:MAX_HYPOTHESES]
+        # A vague one says that all lights so far were clutter. Two matches refute that.
+        if (winner := self.winner) and winner.evidence.clutter.trials > _ENOUGH_LIGHTS:
+            self.all = [each for each in self.all if each is winner or not each.is_vague]
         # What is dropped for lack of room must not count in favour of the rest.
         if len(kept) > MAX_HYPOTHESES and (dropped := kept[MAX_HYPOTHESES].log_odds) > 0:
             for each in self.all:

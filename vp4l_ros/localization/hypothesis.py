@@ -20,6 +20,7 @@ from vp4l_ros.localization.tracking import Filter
 from vp4l_ros.luminaires.reading_problem import Problem
 
 _SHARP = 0.15  # Metres of uncertainty, beyond which a light could be either of two luminaires.
+_SAME_HEADING = 0.1
 _LIGHTS_PER_SQUARE_METRE = 0.3
 _LEAST_FIRST_MATCH, _MOST_FIRST_MATCH = 4.0, 6.0  # Nats.
 UNCONFIRMED, CONFIRMED = math.log(CHANCES.wrong_initial_pose), -40.0
@@ -120,7 +121,10 @@ class Hypothesis:
     def coincides_with(self, other: Hypothesis) -> bool:
         if self.is_vague or other.is_vague:
             return False
-        return self.pose.distance_to(other.pose) < 0.15 and self.pose.angle_to(other.pose) < 0.1
+        # Guesses of a lone disc's heading stay apart until driving has narrowed them.
+        sigmas = [each.filter.belief.heading_sigma for each in (self, other)]
+        turn = _SAME_HEADING + 2 * sum(sigmas) * (max(sigmas) < _SAME_HEADING)
+        return self.pose.distance_to(other.pose) < _SHARP and self.pose.angle_to(other.pose) < turn
 
 
 def first_match_gain(region: Region) -> float:

@@ -142,7 +142,7 @@ class Localizer:
                 hypotheses.add_recognized(pose, frame)
 
     def _compare_with_odometry(self, frame: Frame) -> None:
-        """Any filter that follows the lights shows how the robot moves, wherever it takes it to be."""
+        """Any filter that follows the lights shows how the robot moves, wherever it is."""
         filters = [*(each.filter for each in self._hypotheses.all), self._search.filter]
         following = [each for each in filters if each and each.matches]
         if self._compared not in following:

@@ -157,8 +157,6 @@ def _belief(start: Start, frame: Frame, height_sigma: float, scale: float = 1.0)
 
 
 def _fit(start: Start, frame: Frame, height_sigma: float) -> tuple[Pose, float]:
-    belief, views = with_matches(
-        _belief(start, frame, height_sigma, 3), start.matches, Survey().sigmas
-    )
+    belief, views = with_matches(_belief(start, frame, height_sigma, 3), start.matches, Survey())
     fit = fit_views(views, belief.variables, belief.layout, belief.as_prior(), _SEED_SLACK, 0.01)
     return fit.variables[POSE][0], fit.cost

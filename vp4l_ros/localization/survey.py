@@ -14,14 +14,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vp4l_ros.estimation.least_squares import inverse
+from vp4l_ros.estimation.outlines import Match
 from vp4l_ros.estimation.variables import LUMINAIRES, Faces
-from vp4l_ros.localization.belief import FACE_AXES, FACE_COLUMNS, ROBOT_COLUMNS, Belief
+from vp4l_ros.geometry.pose import Pose
+from vp4l_ros.localization.belief import ROBOT_COLUMNS, Belief
 from vp4l_ros.localization.settings import SPREADS
 from vp4l_ros.luminaires.luminaire import Luminaire
 
 _LEAST_SIGMA, _MOST_SIGMA = 2e-4, 0.1
 _SHAPE_SHARE = 0.25  # A size or an end of an edge is known this much better than a place.
-_BLOOM, _GLOW = 0.002, 0.5  # In metres, and as a share of the diameter.
+_GLOW = 0.5  # The share by which a disc's size may be off: a glow has none of its own.
+_MOST_TILT = 0.1
 _WORTH_APPLYING = 1.15
 _SLACK_PATH = 0.05  # Metres of driving, about from one image to the next.
 
@@ -32,15 +35,11 @@ class Survey:
     squares: float = 0.0  # The two sums, over the past, fading with distance.
     freedom: float = 0.0
 
-    def sigmas(self, luminaires: Sequence[Luminaire]) -> np.ndarray:
-        """(n, FACE_COLUMNS), the prior's."""
-        places = np.clip(self.scale * _stated(luminaires), _LEAST_SIGMA, _MOST_SIGMA)
-        sigmas = places[:, None] * np.repeat([1, _SHAPE_SHARE], 3)
-        sigmas[:, 3] /= [each.length for each in luminaires]
-        # Bloom grows a light by the same amount in every image, and a glow has no true size.
-        blooms = [_GLOW * each.length if each.is_disc else _BLOOM for each in luminaires]
-        sigmas[:, 4:] = np.hypot(sigmas[:, 4:], np.array(blooms)[:, None])
-        return sigmas
+    def admitted(self, belief: Belief, matches: Sequence[Match]) -> Belief:
+        """The belief with these matches' luminaires, which are new to it."""
+        luminaires, camera = [match.luminaire for match in matches], belief.camera
+        outlines = np.array([outline_sigmas(match, camera) for match in matches])
+        return belief.including(luminaires, np.hypot(self._sigmas(luminaires), outlines))
 
     def shared_sigma(self, luminaires: Sequence[Luminaire]) -> float:
         """What the map states and neighbours do not show among themselves, they have in common."""
@@ -53,14 +52,15 @@ class Survey:
         `slack` is misfit that no variable explains. It means that a luminaire seems to move as the
         viewpoint does, so that what was learnt of its place holds for a shorter way.
         """
-        if not belief.luminaires:
+        if not (luminaires := belief.luminaires):
             return self, belief
-        errors = (belief.variables[LUMINAIRES] - Faces.of(belief.luminaires))[:, FACE_AXES]
-        prior = self.sigmas(belief.luminaires)
-        found = belief.covariance.diagonal()[ROBOT_COLUMNS:].reshape(-1, FACE_COLUMNS)
-        # Across the ceiling only: heights are found slowly, and matter less.
-        squares = float(((errors[:, :2] / _stated(belief.luminaires)[:, None]) ** 2).sum())
-        freedom = float(np.maximum(1 - found / prior**2, 0)[:, :2].sum())
+        errors, prior = belief.variables[LUMINAIRES] - Faces.of(luminaires), belief.face_priors
+        surveyed = self._sigmas(luminaires)
+        found = belief.covariance.diagonal()[ROBOT_COLUMNS:].reshape(prior.shape)
+        # The survey's share of each error. Heights are found slowly, and are left out.
+        shares = (surveyed / prior)[:, :2] ** 2
+        squares = float(((shares * errors[:, :2] / _stated(luminaires)[:, None]) ** 2).sum())
+        freedom = float((shares * np.maximum(1 - found / prior**2, 0)[:, :2]).sum())
         total = freedom + self.freedom
         assumed = 2 * math.exp(-total / 1.5) + 0.002  # The stated sigma's weight, in that sum.
         scale = math.sqrt((squares + self.squares + assumed) / (total + assumed))
@@ -73,31 +73,56 @@ class Survey:
             kept * self.freedom + (1 - kept) * 2 * freedom,
         )
         kept *= math.exp(-path / _SLACK_PATH * min(slack / float(np.median(prior[:, 0])), 1) ** 2)
-        belief = _faded(belief, errors.ravel(), prior.ravel(), kept)
+        belief = _faded(belief, errors, kept)
         if scale != self.scale:
-            added = survey.sigmas(belief.luminaires).ravel() ** -2 - prior.ravel() ** -2
-            belief = _with_information(belief, kept * errors.ravel(), added)
+            wanted = np.sqrt(prior**2 - surveyed**2 + survey._sigmas(luminaires) ** 2)
+            belief = _under_prior(belief, kept * errors, wanted)
         return survey, belief
+
+    def _sigmas(self, luminaires: Sequence[Luminaire]) -> np.ndarray:
+        """(n, 8), of the faces."""
+        places = np.clip(self.scale * _stated(luminaires), _LEAST_SIGMA, _MOST_SIGMA)
+        sigmas = places[:, None] * np.repeat([1, _SHAPE_SHARE], [3, 5])
+        sigmas[:, 3:6] /= np.array([max(each.length, 0.3) for each in luminaires])[:, None]
+        return sigmas
+
+
+def outline_sigmas(match: Match, camera: Pose) -> np.ndarray:
+    """How far a face may seem to be off, given that an outline's errors repeat in every image."""
+    sighting, luminaire = match.sighting, match.luminaire
+    distance = math.dist(luminaire.center, camera.position)
+    if spot := sighting.spot:
+        return np.array([*[spot.sigma * distance] * 2, 0, 0, 0, 0, *[_GLOW * luminaire.length] * 2])
+    pixel = float(np.nanmean(sighting.pixel_angles)) * distance
+    ends = float(np.nanmean(sighting.edge_sigmas)) * distance
+    shifts = float(np.nanmean(sighting.shift_sigmas[sighting.seen_edges])) * pixel
+    # Edges that are not quite parallel look like a face that is tilted.
+    tilt = min(2 * ends * distance / (luminaire.length * luminaire.width), _MOST_TILT)
+    size = math.hypot(shifts, 2 * sighting.growth_sigma * pixel)
+    return np.array(
+        [shifts / 2, shifts / 2, 0, tilt, tilt, 2 * ends / luminaire.length, size, size]
+    )
 
 
 def _stated(luminaires: Sequence[Luminaire]) -> np.ndarray:
     return np.array([each.sigma or SPREADS.survey for each in luminaires])
 
 
-def _faded(belief: Belief, errors: np.ndarray, sigmas: np.ndarray, kept: float) -> Belief:
+def _faded(belief: Belief, errors: np.ndarray, kept: float) -> Belief:
     """Errors change with the viewpoint. So a luminaire that is met again does not count twice."""
-    factors = np.concatenate([np.ones(ROBOT_COLUMNS), np.full(len(errors), kept)])
+    factors = np.concatenate([np.ones(ROBOT_COLUMNS), np.full(errors.size, kept)])
     covariance = belief.covariance * factors * factors[:, None]
-    covariance += np.diag(_padded(sigmas**2 * (1 - kept**2)))
+    covariance += np.diag(_padded(belief.face_priors**2 * (1 - kept**2)))
     variables = belief.layout.moved(belief.variables, _padded((kept - 1) * errors))
     return replace(belief, variables=variables, covariance=covariance)
 
 
-def _with_information(belief: Belief, errors: np.ndarray, added: np.ndarray) -> Belief:
+def _under_prior(belief: Belief, errors: np.ndarray, wanted: np.ndarray) -> Belief:
+    added = wanted**-2 - belief.face_priors**-2
     covariance = inverse(inverse(belief.covariance) + np.diag(_padded(added)))
     variables = belief.layout.moved(belief.variables, -covariance @ _padded(added * errors))
-    return replace(belief, variables=variables, covariance=covariance)
+    return replace(belief, variables=variables, covariance=covariance, face_priors=wanted)
 
 
 def _padded(for_faces: np.ndarray) -> np.ndarray:
-    return np.concatenate([np.zeros(ROBOT_COLUMNS), for_faces])
+    return np.concatenate([np.zeros(ROBOT_COLUMNS), for_faces.ravel()])

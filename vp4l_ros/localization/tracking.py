@@ -69,7 +69,7 @@ class Filter:
         present = {light.track for light in frame.lights}
         followed = {match.sighting.track for match in self.matches} & present
         settled = {m.sighting.track for m in self.matches if m.sighting.is_whole}
-        arguments = (frame, self.survey.sigmas, self.slack, settled)
+        arguments = (frame, self.survey, self.slack, settled)
         found = associate(self.belief, *arguments)
         self.slipped = False
         if followed - {match.sighting.track for match in found.matches}:

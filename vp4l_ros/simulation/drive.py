@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -17,9 +17,10 @@ from vp4l_ros.luminaires.observations import Identity, Sighting
 from vp4l_ros.simulation.ceiling import Ceiling, rehung, surveyed
 from vp4l_ros.simulation.installation import Floor, Installation, true_camera, true_mount
 from vp4l_ros.simulation.observer import Observer
+from vp4l_ros.simulation.photographs import lay_photographs
 from vp4l_ros.simulation.renderer import Renderer
 from vp4l_ros.simulation.routes import make_route
-from vp4l_ros.simulation.scene import Fixture, Sensor
+from vp4l_ros.simulation.scene import Fixture, PhotoCeiling, Sensor
 from vp4l_ros.vlc.transmitter import encode
 
 START_NS = 1_700_000_000_000_000_000
@@ -49,6 +50,8 @@ class DriveSettings:
     camera: Camera = _CAMERA  # As its calibration states it.
     sensor: Sensor = field(default_factory=Sensor)
     ceiling: Ceiling = field(default_factory=Ceiling)
+    photographs: Sequence[np.ndarray] = ()  # Laid flat round the route, in place of the grid.
+    photo_width: float = 6.0
     installation: Installation = field(default_factory=Installation)
     unmapped: bool = False  # One luminaire near the route is missing from the map...
     moved: bool = False  # ...and one hangs 40 cm from its mapped place.
@@ -97,6 +100,7 @@ class Drive:
         self.true_mount = true_mount(self.mount, errors, robot)
         self.true_camera = true_camera(settings.camera, errors, robot)
         self._drift = robot.choice([-0.5, 0.5]) * errors.odometry_error
+        self._photos: PhotoCeiling | None = None
         self.map, self.hung = self._build_site(site)
 
     @cached_property
@@ -152,7 +156,11 @@ class Drive:
             return self._floor.under(self._on_route(when, carried)) @ mount
 
         if isinstance(eye, Renderer):
-            return replace(frame, image=eye.render([] if blind else self.fixtures, path, exposed))
+            fixtures, photos = (
+                [] if blind or self._photos else self.fixtures,
+                None if blind else self._photos,
+            )
+            return replace(frame, image=eye.render(fixtures, path, exposed, ceiling=photos))
         if blind:
             return frame
         camera = path(exposed)
@@ -196,7 +204,13 @@ class Drive:
 
     def _build_site(self, random: np.random.Generator) -> tuple[LuminaireMap, list[Luminaire]]:
         settings = self.settings
-        hung = {each.id: each for each in settings.ceiling.luminaires(settings.seed)}
+        luminaires = settings.ceiling.luminaires(settings.seed)
+        if settings.photographs:
+            center = [*settings.ceiling.extent / 2, settings.ceiling.height]
+            self._photos, luminaires = lay_photographs(
+                settings.photographs, center, settings.photo_width
+            )
+        hung = {each.id: each for each in luminaires}
         error = settings.installation.survey_error
         mapped = {key: surveyed(each, error, random) for key, each in hung.items()}
 

@@ -43,7 +43,7 @@ class Constellation:
 
 @dataclass(frozen=True, eq=False)
 class Alignments:
-    """A seen light at p lies at `turns` p + `shifts` in the map. The tables are (alignments, lights)."""
+    """A seen light at p lies at `turns` p + `shifts`. The tables are (alignments, lights)."""
 
     turns: np.ndarray
     shifts: np.ndarray
@@ -53,6 +53,11 @@ class Alignments:
 
     def take(self, rows: np.ndarray) -> Alignments:
         return Alignments(*(each[rows] for each in vars(self).values()))
+
+    def joined(self, other: Alignments) -> Alignments:
+        return Alignments(
+            *map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True))
+        )
 
     def places(self, points: np.ndarray | complex) -> np.ndarray:
         return np.asarray(self.turns[:, None] * points + self.shifts[:, None])

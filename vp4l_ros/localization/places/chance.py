@@ -14,7 +14,7 @@ by how much.
 from __future__ import annotations
 
 import numpy as np
-from scipy.special import betaln, logsumexp
+from scipy.special import betaln, logsumexp, softmax
 
 from vp4l_ros.localization.places.alignments import (
     GATE,
@@ -28,9 +28,10 @@ from vp4l_ros.localization.places.index import PlaceIndex
 from vp4l_ros.localization.settings import SPREADS
 
 _SAMPLE, _FINE_SAMPLE, _GAP_SAMPLE = 200, 20, 50
+_DEPENDENCE, _DOUBT = 3.0, 0.05
 _LEAST_CHANCE = 0.02  # That a light meets a luminaire, where the map shows no pattern.
 _MISFITS = (0.1, 2.9)  # A beta prior on a share of misfits: mostly none, and sometimes many.
-_ACCIDENTAL_SIGMAS = np.array([0.001, 0.003, 0.005, 0.007, 0.0095, 0.012, 0.015, 0.02, GATE / 2.5])
+_ACCIDENTAL_SIGMAS = np.array([0.002, 0.005, 0.008, 0.0115, 0.016, 0.022, GATE / 2.5])
 _SURVEY_FACTORS, _SURVEY_WEIGHTS = np.array([0.4, 1, 2.5]), np.array([0.25, 0.65, 0.1])
 
 
@@ -66,7 +67,7 @@ def log_odds(
         )
         accidental.append(others)
     typical = max(accidental, key=lambda each: each.hits.sum())
-    fine = own - _log_densities(best, seen, index, _accidental_sigma(typical, seen, index))
+    fine = own - _accidental_densities(best, typical, seen, index)
     dark = log_chance_of_misfits(gaps.missing(best), hits) - _log_chance_of_gaps(
         typical, gaps, index
     )
@@ -82,13 +83,18 @@ def _log_chance_of_gaps(others: Alignments, gaps: Gaps, index: PlaceIndex) -> fl
     return float(np.log((chances.sum() + 2) / (len(chances) + 2)))
 
 
-def _accidental_sigma(others: Alignments, seen: Constellation, index: PlaceIndex) -> float:
-    """By how much the luminaires miss where an alignment is only an accident."""
-    sample = others.take(np.argsort(-others.hits.sum(1), kind="stable")[:_FINE_SAMPLE])
-    if not (sample.hits.sum(1) > 2).any():
-        return float(_ACCIDENTAL_SIGMAS[-1])
-    totals = [_log_densities(sample, seen, index, sigma).sum() for sigma in _ACCIDENTAL_SIGMAS]
-    return float(_ACCIDENTAL_SIGMAS[np.argmax(totals)])
+def _accidental_densities(
+    best: Alignments, others: Alignments, seen: Constellation, index: PlaceIndex
+) -> np.ndarray:
+    """Of the best alignments' residuals, were they as large as those of the accidental ones."""
+    hits = others.hits.sum(1)
+    sample = np.argsort(-hits, kind="stable")[: min(np.count_nonzero(hits > 2), _FINE_SAMPLE)]
+    both = best.joined(others.take(sample))
+    densities = np.array([_log_densities(both, seen, index, each) for each in _ACCIDENTAL_SIGMAS])
+    # The accidental alignments share the lights that were seen, so they are far from independent.
+    weights = softmax(densities[:, len(best.turns) :].sum(1) / _DEPENDENCE)
+    weights = (1 - _DOUBT) * weights + _DOUBT / len(weights)
+    return np.asarray(logsumexp(densities[:, : len(best.turns)], axis=0, b=weights[:, None]))
 
 
 def _log_densities(

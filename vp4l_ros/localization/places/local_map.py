@@ -1,4 +1,4 @@
-"""The lights seen lately, in a frame of their own: the tracking filter, with no map to start from."""
+"""The lights seen lately, in a frame of their own: the tracking filter, with no map."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from vp4l_ros.estimation.outlines import Match
 from vp4l_ros.estimation.variables import LUMINAIRES
 from vp4l_ros.geometry.pose import Pose
 from vp4l_ros.localization.belief import Belief
@@ -17,16 +18,17 @@ from vp4l_ros.localization.evidence import OVERHEAD, expected_in_view
 from vp4l_ros.localization.frame import Frame, SeenLight
 from vp4l_ros.localization.places.index import PlaceIndex
 from vp4l_ros.localization.starts import can_anchor, on_ceiling
-from vp4l_ros.localization.survey import Survey
+from vp4l_ros.localization.survey import Survey, outline_sigmas
 from vp4l_ros.localization.tracking import Filter
 from vp4l_ros.luminaires.luminaire import Luminaire, Shape
 from vp4l_ros.luminaires.luminaire_map import LuminaireMap
 from vp4l_ros.luminaires.observations import Identity, Sighting
 
 _MAX_LIGHTS, _MAX_KEYFRAMES = 18, 150
-_KEYFRAME_PATH, _KEYFRAME_NS = 0.12, 500_000_000  # Metres and radians together; or so long.
+_KEYFRAME_PATH, _KEYFRAME_NS = 0.12, 120_000_000  # Metres and radians together; or so long.
 _APART = 0.25  # Metres within which a light is one that is known already.
 _KNOWN_SIZE, _LEAST_HEIGHT_SIGMA = 0.005, 0.01  # Metres.
+_ANGLE_SIGMAS = (0.002, 0.002, 0.2)  # Of a new light, about x, y and z.
 _LOST = 0.25  # Metres of uncertainty, past which new lights no longer join the old.
 
 
@@ -36,8 +38,11 @@ class _Unsurveyed(Survey):
 
     priors: dict[int, list[float]] = field(default_factory=dict)
 
-    def sigmas(self, luminaires: Sequence[Luminaire]) -> np.ndarray:
-        return np.array([self.priors[each.id] for each in luminaires])
+    def admitted(self, belief: Belief, matches: Sequence[Match]) -> Belief:
+        sigmas = [
+            np.hypot(self.priors[m.luminaire.id], outline_sigmas(m, belief.camera)) for m in matches
+        ]
+        return belief.including([match.luminaire for match in matches], np.array(sigmas))
 
     def reviewed(self, belief: Belief, path: float, slack: float) -> tuple[Survey, Belief]:  # noqa: ARG002
         return self, belief
@@ -125,7 +130,7 @@ class LocalMap:
                     1,
                     1,
                     height_sigma,
-                    0.2,
+                    *_ANGLE_SIGMAS,
                     size_sigma,
                     size_sigma,
                 ]

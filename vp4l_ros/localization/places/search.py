@@ -139,7 +139,8 @@ class PlaceSearch:
         poses = np.column_stack([places.real, places.imag, np.angle(options.turns) + base.yaw])
         share = min(math.pi * (region.radius / self._index.spacing) ** 2 / len(self._map), 1)
         gain = math.log(_TRUST_IN_REGION / share * math.pi / region.turn)
-        return np.asarray(np.logaddexp(region.log_chances(poses) + gain, math.log(0.1)))
+        outside = min(gain + math.log(CHANCES.wrong_initial_pose / 4), 0)
+        return np.asarray(np.logaddexp(region.log_chances(poses) + gain, outside))
 
 
 def _closeness(options: Alignments, seen: Constellation, index: PlaceIndex) -> np.ndarray:

@@ -1,0 +1,117 @@
+"""Recordings of the faults that users of similar packages report."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from vp4l_ros import messages
+from vp4l_ros.bags.reader import Bag
+from vp4l_ros.bags.writer import bag_writer
+from vp4l_ros.evaluation.metrics import compare
+from vp4l_ros.formats.trajectories import load_tum
+from vp4l_ros.simulation.ceiling import Ceiling
+from vp4l_ros.simulation.drive import START_NS, Drive, DriveSettings
+from vp4l_ros.simulation.drive_messages import drive_messages
+
+
+@pytest.mark.parametrize(
+    ("name", "poses", "cause"),
+    [
+        ("stray_stamp", range(35, 36), "out of line"),
+        ("odometry_reset", range(36, 37), "odometry jumped"),
+        ("mirrored_image", range(2), "mirrored"),
+        ("late_stamps", range(16), "set stamp_offset to about 0.60"),
+        ("odometry_on_another_clock", range(60, 61), "3600.0 s behind"),
+        ("prefixed_odometry", range(60, 61), "robot1/odom"),
+        ("nan_beside_mount", range(6, 7), "base_link to gyro"),
+        ("raised_base", range(6, 7), ""),
+    ],
+)
+def test_a_fault_gives_right_poses_or_none_and_is_named(
+    vp4l, shared_data, tmp_path, monkeypatch, name, poses, cause
+):
+    monkeypatch.chdir(shared_data / "robot-faults" / name)
+    words = json.loads(Path("command.json").read_text())
+    output = vp4l(*words, "--trajectory", tmp_path / "out.tum", "--json")
+    assert output.lines[0]["poses"] in poses
+    assert cause in output.out + output.err
+    if output.lines[0]["poses"]:
+        truth = load_tum(shared_data / "robot-faults" / name / "truth.tum")
+        assert compare(load_tum(tmp_path / "out.tum"), truth).distances.max() < 0.01
+    assert cause in vp4l("check", "map.yaml", "bag").out
+
+
+@pytest.fixture
+def plain(tmp_path, vp4l, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    vp4l("simulate", "drive", "--seconds", 0.5, "--plain-share", 1, "--fast")
+    return Drive(DriveSettings(seconds=0.5, fast=True, ceiling=Ceiling(plain_share=1)))
+
+
+def test_replay_takes_the_nodes_parameters_and_flags_win(vp4l, plain, tmp_path):
+    start = plain.base_pose(0)
+    (tmp_path / "robot.yaml").write_text(
+        "/**/solver:\n  ros__parameters:\n    map: drive/map.yaml\n    planar: true\n"
+        "    stamp_offset: 0.01\n    set_initial_pose: true\n    initial_pose:\n"
+        f"      {{x: {start.position[0]}, y: {start.position[1]}, yaw: {start.yaw}}}\n"
+        "amcl:\n  ros__parameters: {alpha1: 99}\n"
+    )
+    for flags, offset_ns in (([], 10**7), (["--stamp-offset", 0], 0)):
+        vp4l("replay", "drive", "--params-file", "robot.yaml", "--trajectory", "out.tum", *flags)
+        poses = load_tum(tmp_path / "out.tum")
+        assert (poses.stamps_ns[0] - START_NS, poses.positions[:, 2].any()) == (offset_ns, False)
+
+
+@pytest.mark.parametrize(
+    ("text", "error"),
+    [
+        ("solver: {ros__parameters: {plannar: true}}", "did you mean planar"),
+        ("solver: {ros__parameters: {row_time: 30}}", "row_time must be a number from"),
+        ("planar: true", "has no ros__parameters"),
+    ],
+)
+def test_a_bad_parameter_file_is_named(vp4l, plain, tmp_path, text, error):
+    (tmp_path / "robot.yaml").write_text(text)
+    message = vp4l("replay", "drive", "--params-file", "robot.yaml", status=1).err
+    assert "robot.yaml: " in message
+    assert error in message
+
+
+def test_replay_obeys_an_initialpose_in_the_bag_and_writes_tf_and_diagnostics(
+    vp4l, plain, tmp_path
+):
+    when_ns = START_NS + 200_000_000
+    told = messages.pose_with_covariance(0, "map", plain.base_pose(0.2), np.zeros(36))
+    records = [
+        *drive_messages(plain),
+        ("initialpose", messages.POSE_WITH_COVARIANCE, when_ns, told),
+    ]
+    with bag_writer(tmp_path / "told") as write:
+        for topic, *rest in sorted(records, key=lambda each: each[2]):
+            write(f"/{topic}", *rest)
+    (result,) = vp4l(
+        "replay", "told", "--map", "drive/map.yaml", "--output-bag", "out", "--json"
+    ).lines
+    assert (result["poses"], result["diagnostics"]["message"]) == (8, "tracking")
+    with Bag(tmp_path / "out") as bag:
+        last = {topic: bag.decode(topic, data) for topic, _, data in bag.records(bag.topics)}
+    assert last["/tf"].transforms[0].child_frame_id == "odom"
+    assert last["/diagnostics"].status[0].message == "tracking"
+
+
+def test_photographs_become_a_ceiling_with_a_true_map(vp4l, shared_data, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    photos = sorted(shared_data.glob("ceilings/0[0-3]_lab.png"))
+    vp4l("simulate", "drive", "--photographs", *photos, "--seconds", 1, "--frame-rate", 10)
+    truth = load_tum(tmp_path / "drive/ground_truth.tum")
+    start = [*truth.positions[0, :2], truth.rotations[0].as_rotvec()[2]]
+    words = ["--planar", "--initial-pose", *start, "--trajectory", "out.tum"]
+    vp4l("replay", "drive", "--map", "drive/map.yaml", *words)
+    distances = compare(load_tum(tmp_path / "out.tum"), truth).distances
+    assert (len(distances) > 7, distances.max() < 0.05) == (True, True)
+    assert (
+        "cannot be combined"
+        in vp4l("simulate", "x", "--photographs", *photos, "--fast", status=1).err
+    )

@@ -1,0 +1,79 @@
+"""Plain lights and no initial pose."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks.runs import run
+from benchmarks.shaped_drives import shaped_run
+from benchmarks.starts import BASE, CASES, ROBOT, Case, changed_ceiling, start, surveyed_drive
+from vp4l_ros import Pose
+from vp4l_ros.localization.estimate import State
+from vp4l_ros.localization.events import InitialPose, Now
+
+
+@pytest.mark.parametrize("name", ["panels", "mixed shapes", "panels, carried"])
+def test_the_place_is_found_within_metres(name):
+    outcomes = [start(CASES[name][0], seed) for seed in range(40, 43)]
+    assert np.median([each.metres for each in outcomes]) < 7
+    assert not any(each.wrong for each in outcomes)
+
+
+def test_a_rendered_start_is_found():
+    outcome = start(CASES["mixed shapes, rendered"][0], 40)
+    assert (outcome.metres < 7, outcome.wrong) == (True, False)
+
+
+def test_the_map_of_another_building_gives_no_pose():
+    assert not any(start(CASES["another building's map"][0], seed).poses for seed in range(3))
+
+
+def test_a_perfect_grid_stays_ambiguous_and_shows_its_candidates():
+    last = run(surveyed_drive(CASES["a perfect grid"][0], 1), ROBOT).estimates[-1]
+    assert (last.state, last.pose) == (State.AMBIGUOUS, None)
+    assert len(last.candidates) > 1
+    assert "driving on" in last.reason
+
+
+@pytest.mark.parametrize("moved_by", [(0, 0, 0), (0.7, 0.4, 0.5), (2.4, 0, 0)])
+def test_a_saved_pose_is_used_at_once_unless_the_lights_overrule_it(moved_by):
+    drive = surveyed_drive(Case(BASE), 41)
+    saved = InitialPose(
+        Pose.from_xy_yaw(*moved_by[:2], 0)
+        @ drive.base_pose(0)
+        @ Pose.from_xy_yaw(0, 0, moved_by[2]),
+        saved=True,
+    )
+    result = run(drive, ROBOT, fault=lambda events: [(saved, Now(0, 0)), *events])
+    assert np.linalg.norm(result.errors[-1]) < 0.02
+    assert (result.availability == 1) == (not any(moved_by)) or moved_by[0] == 2.4
+    assert moved_by[0] == 2.4 or not result.wrong_times
+
+
+def test_tracking_goes_on_under_a_changed_ceiling_and_says_that_the_map_is_old():
+    runs = [changed_ceiling(seed) for seed in range(3)]
+    assert np.mean([each.availability for each in runs]) > 0.9
+    assert np.median(np.concatenate([each.distances for each in runs])) < 0.01
+    assert any("`vp4l map` would update it" in each.warnings for each in runs)
+
+
+@pytest.mark.parametrize("shapes", ["strips", "downlights", "mixed"])
+def test_every_shape_is_tracked(shapes):
+    result = shaped_run(shapes, 3, seconds=3)
+    assert result.availability > 0.95
+    assert np.sqrt(np.mean(result.distances**2)) < 0.01
+
+
+def test_one_downlight_gives_no_pose_until_the_robot_drives():
+    def alone(speed):
+        ceiling = replace(BASE.ceiling, shapes="downlights", plain_share=1)
+        drive = surveyed_drive(Case(replace(BASE, seconds=5, speed=speed, ceiling=ceiling)), 2)
+        middle = drive.base_pose(2.5).position
+        drive.hung = [min(drive.hung, key=lambda each: np.linalg.norm(each.center - middle))]
+        drive.map = type(drive.map)(drive.hung)
+        return run(drive, ROBOT, drive.base_pose(0) @ Pose.from_xy_yaw(0.2, 0.2, 0.3))
+
+    assert not len(alone(0).distances)
+    moving = alone(0.4)
+    assert (moving.distances[-1] < 0.15, moving.wrong_times) == (True, [])
