@@ -51,6 +51,10 @@ def test_no_kind_of_fault_gives_a_confident_wrong_pose(kind):
     assert not faulty_run(kind, seed=len(kind)).wrong_times
 
 
+def test_a_carried_robot_is_not_held_by_one_light_that_happens_to_fit():
+    assert not faulty_run("carried", seed=1118).wrong_times
+
+
 def test_as_installed_the_truth_lies_in_the_ellipse_as_often_as_stated():
     runs = [told(drive(5, seed=seed, installation=AS_INSTALLED)) for seed in range(12)]
     assert np.mean([each.availability for each in runs]) > 0.95

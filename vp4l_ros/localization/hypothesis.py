@@ -94,9 +94,12 @@ class Hypothesis:
         if chance > CHANCES.carried_in_view:
             self.evidence.reopen()
             self.log_aliased = max(self.log_aliased, UNCONFIRMED)
-        if matches and (self.filter.slipped or not followed):
+        clutter = {light.track for light in frame.lights} - matched
+        # A jump explains new clutter at a break far better than a slip does.
+        telltale = chance == CHANCES.carried_at_a_break and clutter - self._clutter
+        if matches and (self.filter.slipped or not followed) and not telltale:
             change = first_match_gain(Region.of_belief(belief))
-        self._clutter = {light.track for light in frame.lights} - matched
+        self._clutter = clutter
         if frame.any_light_has(Problem.SIGNAL_CHANGED) and not self.identified:
             self.evidence.ids.clear()
             self.log_aliased = math.log(0.5)
