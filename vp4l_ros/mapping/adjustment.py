@@ -6,6 +6,7 @@ need. So the fit converges from far off, and in the end each light has the weigh
 
 from __future__ import annotations
 
+import gc
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -23,7 +24,7 @@ from vp4l_ros.estimation.least_squares import (
 from vp4l_ros.estimation.outlines import Match
 from vp4l_ros.estimation.priors import Anchor, OnFloor
 from vp4l_ros.estimation.travel import ODOMETRY, Steps, places_of
-from vp4l_ros.estimation.variables import LENS, LUMINAIRES, POSE, TWIST, Layout, Poses
+from vp4l_ros.estimation.variables import LENS, LUMINAIRES, MOUNT, POSE, TWIST, Layout, Poses
 from vp4l_ros.estimation.views import ViewResiduals, Views
 from vp4l_ros.luminaires.luminaire import Luminaire
 from vp4l_ros.mapping.faces import hits_of, outline_faces, seen_edges
@@ -44,7 +45,7 @@ _ANY_LUMINAIRE = Luminaire.disc(0, (0, 0, 1), 1)  # Views take the faces from th
 _DISC_AXES = np.array([1, 1, 1, 0, 0, 0, 1, 0], bool)
 _VIEW_OUTLIER, _STEP_LOSS = 25.0, cauchy(10)  # The chi-squared at which a weight is halved.
 _SETTLED = 2e-3  # Chi-squared for each sight. A step that gains less is the last.
-_LINEAR_LENS = 3e-4  # A larger correction is worth working out the rays again.
+_LINEAR_LENS = 1.5e-3  # A larger correction is worth working out the rays again.
 # Of odometry along, across and in heading, in a metre: at first, and at the least.
 _FIRST_WHEELS, _LEAST_WHEELS = 0.015, 0.002
 _ENOUGH_STEPS, _LEAST_SHOWN = 20, 0.1
@@ -75,7 +76,7 @@ class Adjustment:
         self._alike = float(
             np.clip(_VIEW_MEMORY / (spacing + 1e-9), 2, 20)
         )  # Sights that count as one.
-        self._tilt_sigma = FIRST_TILT_SIGMA
+        self._planar, self._tilt_sigma = settings.robot.planar, FIRST_TILT_SIGMA
         self._cached: tuple[tuple[np.ndarray, ...], Views] | None = None
 
     def adjust(self, rounds: int = 1, steps: int = 5, more: Sequence[Factor] = ()) -> None:
@@ -119,6 +120,8 @@ class Adjustment:
         sights = graph.sights
         key = (sights.corrected, sights.keyframes, sights.lights, turns)
         if not (self._cached and all(map(np.array_equal, key, self._cached[0]))):
+            self._cached = None
+            gc.collect()  # Views and their residuals refer to each other, and are large.
             pairs = zip(sights.corrected, turns.tolist(), strict=True)
             matches = [Match(each, _ANY_LUMINAIRE, turn) for each, turn in pairs]
             fields = graph.lens.fields if graph.lens else _no_fields
@@ -126,18 +129,18 @@ class Adjustment:
         return self._cached[1].linearize(graph.variables)
 
     def _layout(self) -> Layout:
-        discs = self.graph.of_lights(self.graph.sights.discs)
-        free = {POSE: True, LUMINAIRES: _DISC_AXES | ~discs[:, None], **self.robot.free}
-        is_scaled = self._ceiling_height or IN_MAP_FRAME in self.graph.sections
-        free[ODOMETRY] = self.robot.free[ODOMETRY] & [bool(is_scaled), True, True]
-        return Layout(self.graph.variables, free)  # type: ignore[arg-type]
+        """What only fixes the frame is held, or a long drive's slight biases would move it."""
+        graph, free = self.graph, dict(self.robot.free)
+        is_scaled = bool(self._ceiling_height) or IN_MAP_FRAME in graph.sections
+        has_heights = (graph.sights.known >= 0).any() or (self._ceiling_height and not graph.mount)
+        free[ODOMETRY] = free[ODOMETRY] & [is_scaled, True, True]
+        free[MOUNT] = free[MOUNT] & ((np.arange(6) != 2) | bool(has_heights and self._planar))
+        faces = _DISC_AXES | ~graph.of_lights(graph.sights.discs)[:, None]
+        return Layout(graph.variables, {POSE: True, LUMINAIRES: faces, **free})
 
     def _factors(self) -> Iterator[Factor]:
         graph = self.graph
         self._set_twists()
-        left = self.residuals()
-        whitening = slack_whitening(graph.sights, left) / math.sqrt(self._alike)
-        yield Factor(left.views, whitening, cauchy(_VIEW_OUTLIER / self._alike))
         yield from self.reference.factors(graph)
         yield from self._step_factors()
         yield Factor(OnFloor(), np.diag(1 / self.floor_sigmas[[0, 1, 1]]), _STEP_LOSS)
@@ -145,6 +148,10 @@ class Adjustment:
         yield from shape_factors(graph, seen_edges(graph, hits_of(graph)), self._tilt_sigma)
         yield from known_factors(graph, self.known)
         yield from self._gauge_factors()
+        # The largest comes last, since each is added to the sum of those before it.
+        left = self.residuals()
+        whitening = slack_whitening(graph.sights, left) / math.sqrt(self._alike)
+        yield Factor(left.views, whitening, cauchy(_VIEW_OUTLIER / self._alike))
 
     def _set_twists(self) -> None:
         """They matter only within one image's exposure, and so need not be estimated."""

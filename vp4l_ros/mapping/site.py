@@ -137,9 +137,10 @@ def _shared_variance(adjustment: Adjustment) -> float:
 
 def _signals(graph: Graph) -> Iterator[tuple[str, float | None]]:
     row_time, sights = abs(graph.variables[ROW_TIME][0, 0]), graph.sights
+    shares, periods = graph.medians(1.0 * (sights.periods > 0)), graph.medians(sights.periods)
+    periods[shares < 1] = 0
     for light, sent in enumerate(graph.of_lights(sights.ids).tolist()):
-        periods = sights.periods[(sights.lights == light) & (sights.periods > 0)]
-        frequency = 1 / (np.median(periods) * row_time) if len(periods) and row_time else 0.0
+        frequency = 1 / (periods[light] * row_time) if periods[light] and row_time else 0.0
         if sent != NO_ID:
             yield "packets", None
         elif _BEACON_HZ[0] < frequency < _BEACON_HZ[1]:

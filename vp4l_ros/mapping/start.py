@@ -37,7 +37,8 @@ _FIRST_SLACK = 6.0  # Pixels: about what dead reckoning and an uncalibrated robo
 _GROSS_HEADING = 0.1  # Radians. A smaller error of the camera's heading is left to the adjustment.
 # Keyframes. Dead reckoning bends a longer piece too far for Gauss-Newton to straighten.
 _PIECE = 150
-_BEACON_SHARE = 0.3  # Of a track's images, in which regular stripes must have been seen.
+# A beacon shows one period in most images. A small light that sends packets does so now and then.
+_BEACON_SHARE, _BEACON_TOLERANCE = 0.75, 0.04
 
 
 def start_graph(runs: list[Run], settings: MappingSettings) -> tuple[Graph, float]:
@@ -206,15 +207,19 @@ def _sights(
 
 def _signals(seen: Followed) -> tuple[dict[int, int], dict[int, float]]:
     """By track: the ID that it sent, and the period of its stripes."""
-    tracks, ids, periods = seen.tracks.tolist(), {}, dict[int, list[float]]()
-    for track, identity in zip(tracks, seen.identities, strict=True):
-        if identity.period_rows:
-            periods.setdefault(track, []).append(identity.period_rows)
-        elif identity.id is not None:
-            ids[track] = identity.id
-    lengths = Counter(tracks)
-    return ids, {
-        track: float(np.median(each))
-        for track, each in periods.items()
-        if len(each) > _BEACON_SHARE * lengths[track]
-    }
+    ids, periods, wholes = {}, dict[int, list[float]](), Counter[int]()
+    for track, sighting, read in zip(
+        seen.tracks.tolist(), seen.sightings, seen.identities, strict=True
+    ):
+        wholes[track] += sighting.is_whole
+        if read.period_rows and not read.frames_since_read:
+            periods.setdefault(track, []).append(read.period_rows)
+        elif read.id is not None and not read.period_rows:
+            ids[track] = read.id
+    steady = {}
+    for track, each in periods.items():
+        period = float(np.median(each))
+        agree = (np.abs(np.array(each) / period - 1) < _BEACON_TOLERANCE).sum()
+        if agree > _BEACON_SHARE * max(wholes[track], len(each)):
+            steady[track] = period
+    return ids, steady
