@@ -24,10 +24,10 @@ def shaped_run(shapes: str, seed: int, **changes: object) -> Run:
     return run(drive, initial_pose=drive.base_pose(0) @ Pose.from_xy_yaw(0.15, -0.1, 0.1))
 
 
-def row(shapes: str, runs: list[Run]) -> list[object]:
+def _row(name: str, runs: list[Run]) -> list[object]:
     distances = 1000 * np.concatenate([each.distances for each in runs])
     return [
-        f"{shapes} ({len(runs)})",
+        f"{name} ({len(runs)})",
         f"{np.mean([each.availability for each in runs]):.1%}",
         f"{np.median(distances):.1f}",
         f"{np.sqrt(np.mean(distances**2)):.1f}",
@@ -36,11 +36,16 @@ def row(shapes: str, runs: list[Run]) -> list[object]:
     ]
 
 
-def main() -> None:
+def print_errors(title: str, groups: dict[str, list[Run]]) -> None:
     print_table(
-        ["Ceiling", "Images with a pose", "Median mm", "RMS mm", "Worst mm", "Inside 95 %"],
-        [row(name, in_parallel(shaped_run, [(name, seed) for seed in SEEDS])) for name in SHAPES],
+        [title, "Images with a pose", "Median mm", "RMS mm", "Worst mm", "Inside 95 %"],
+        [_row(name, runs) for name, runs in groups.items()],
     )
+
+
+def main() -> None:
+    runs = {name: in_parallel(shaped_run, [(name, seed) for seed in SEEDS]) for name in SHAPES}
+    print_errors("Ceiling", runs)
 
 
 if __name__ == "__main__":

@@ -50,9 +50,7 @@ def test_residuals_vanish_at_the_truth_for_every_shape():
     assert np.abs(residuals[[2, 5], 2]).max() < 3e-4
 
 
-@pytest.mark.parametrize(
-    "name", ["POSE", "TWIST", "MOUNT", "CLOCK_OFFSET", "ROW_TIME", "LENS", "LUMINAIRES"]
-)
+@pytest.mark.parametrize("name", ["POSE", "TWIST", "MOUNT", "ROW_TIME", "LENS", "LUMINAIRES"])
 def test_every_jacobian_matches_finite_differences(name):
     random, (views, truth) = np.random.default_rng(0), scene(2)
     values = {
@@ -60,7 +58,6 @@ def test_every_jacobian_matches_finite_differences(name):
         LUMINAIRES: truth[LUMINAIRES] + random.normal(0, 0.02, (3, 8)),
         names.TWIST: random.normal(0, 1, (2, 6)),
         names.MOUNT: Poses.of(Pose.identity()) + random.normal(0, 0.1, (1, 6)),
-        names.CLOCK_OFFSET: np.array([[0.03]]),
         names.ROW_TIME: np.array([[-3e-5]]),
         names.LENS: random.normal(0, 0.02, (1, 6)),
     }

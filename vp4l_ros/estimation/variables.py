@@ -19,7 +19,6 @@ from vp4l_ros.luminaires.luminaire import Luminaire
 POSE = "pose"  # Poses: the base in the map, one for each image.
 TWIST = "twist"  # (n, 6): the base's velocity and spin in its own frame, one for each image.
 MOUNT = "mount"  # Poses, one: the camera in the base frame.
-CLOCK_OFFSET = "clock offset"  # (1, 1): seconds from a pose's time to its image's middle row.
 ROW_TIME = "row time"  # (1, 1): seconds from row to row; negative if read from the bottom.
 LENS = "lens"  # (1, k): the weights of the fields by which rays are corrected.
 LUMINAIRES = "luminaires"  # Faces.

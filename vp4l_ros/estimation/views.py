@@ -1,8 +1,8 @@
 """The measurement model: how far what a camera saw lies from what the variables predict.
 
 A measured ray u is corrected for the lens and carried into the base frame by the mount (M, m). It
-was exposed Δ = clock offset + row * row time after its pose (R, p), while the base moved with the
-velocity v and the spin ω. To first order in Δ, its direction and its origin in the map are
+was exposed Δ = row * row time after the middle row, whose pose is (R, p), while the base moved with
+the velocity v and the spin ω. To first order in Δ, its direction and its origin in the map are
 
     d = R (b + Δ ω × b),  with  b = M (u + fields(u) lens)
     o = p + R (m + Δ (v + ω × m))
@@ -22,7 +22,6 @@ from vp4l_ros.estimation.least_squares import Block
 from vp4l_ros.estimation.lens import lens_fields
 from vp4l_ros.estimation.outlines import Match, Outlines
 from vp4l_ros.estimation.variables import (
-    CLOCK_OFFSET,
     LENS,
     LUMINAIRES,
     MOUNT,
@@ -96,7 +95,6 @@ class ViewResiduals:
         self._still_rays, self._still_origins = rays, origins
         if TWIST in variables:
             delays = views.outlines.rows * variables[ROW_TIME][0, 0]
-            delays = delays + variables[CLOCK_OFFSET][0, 0] if CLOCK_OFFSET in variables else delays
             twists = variables[TWIST].take(views.images, 0)[:, None]
             self._delays, self._spins = delays[..., None], twists[..., 3:]
             self._ray_rates = cross(self._spins, rays)
@@ -133,8 +131,6 @@ class ViewResiduals:
                 yield Block(name, views.only, self._by_lens)
             elif name == TWIST:
                 yield Block(name, views.images, self._by_twist)
-            elif name == CLOCK_OFFSET:
-                yield Block(name, views.only, self._by_delay[..., None])
             elif name == ROW_TIME:
                 yield Block(name, views.only, (self._by_delay * views.outlines.rows)[..., None])
 
