@@ -125,15 +125,23 @@ def test_the_service_sets_the_initial_pose(session, plain):
     assert_at_the_truth(robot.poses[-1], plain)
 
 
-def test_the_pose_is_saved_on_exit_and_started_from(session, simulated, tmp_path):
-    path, records = tmp_path / "pose.tum", cut_at_images(records_of(simulated), 12)[0]
-    robot = Robot(session, map=simulated / "map.yaml", planar=True, saved_pose_filepath=path)
-    robot.connect(records)
-    robot.feed(records)
-    robot.await_pose(records)
+def test_the_pose_is_saved_on_exit_and_started_from(session, plain, tmp_path):
+    first, second = cut_at_images(records_of(plain), 15)
+    robot = Robot(
+        session, map=plain / "map.yaml", planar=True, saved_pose_filepath=tmp_path / "pose.tum"
+    )
+    robot.connect(first)
+    robot.publish(*encoded("initialpose", messages.POSE_WITH_COVARIANCE, 0, start_of(plain)))
+    session.wait_until(lambda: "from the initial pose" in robot.nodes["solver"].output)
+    robot.feed(first)
+    robot.await_pose(first)
     robot.restart("solver")
-    assert SavedPose(path).pose.distance_to(messages.pose_of(robot.poses[-1].pose)) < 0.021
-    assert "starting from the saved pose" in robot.nodes["solver"].output
+    saved = SavedPose(tmp_path / "pose.tum").pose
+    assert saved.distance_to(messages.pose_of(robot.poses[-1].pose)) < 0.021
+    robot.connect(second)
+    robot.feed(second)
+    robot.await_pose(second)
+    assert_at_the_truth(robot.poses[-1], plain)
 
 
 def test_a_saved_pose_never_replaces_another_file(tmp_path):

@@ -73,12 +73,13 @@ def test_the_solver_localizes_from_a_stored_bag_of_tables(session):
     session.wait_until(lambda: all(each.get_subscription_count() for each in publishers.values()))
     session.wait_until(lambda: ": active" in solver.output)
     session.wait(1)
-    for record in sorted(records, key=lambda each: (each[1] == CLOUD, each[2])):
+    # As on a robot, an image's tables come a little after the odometry of its time.
+    for record in sorted(records, key=lambda each: each[2] + 30_000_000 * (each[1] == CLOUD)):
         if record[1] == CLOUD:
             clock = {"clock": messages.time_fields(messages.stamp_of(decoded(record)))}
             session.publish("/clock", "rosgraph_msgs/msg/Clock", clock)
         publishers[record[0]].publish(record[3])
-        session.wait(0.05)
+        session.wait(0.02)
     session.wait_until(lambda: poses)
     found = Trajectory.of((messages.stamp_of(p), messages.pose_of(p.pose), None) for p in poses)
     assert compare(found, load_tum(FOLDER / "ground_truth.tum")).distances.max() < 0.01
