@@ -36,7 +36,7 @@ SURVEY = DriveSettings(
     installation=AS_INSTALLED,
 )
 TAPE = 0.002  # Metres, along each axis.
-WANDER, _WANDER_SECONDS = 0.03, 5.0
+WANDER = 0.03
 _SAME_LIGHT = 0.3  # Metres.
 
 
@@ -59,18 +59,21 @@ def measured(drive: Drive, luminaires: Sequence[Luminaire]) -> LuminaireMap:
 
 
 def tied_to_two(drive: Drive) -> MappingSettings:
-    """The lights in two opposite corners."""
+    """The lights nearest to two opposite corners of the site."""
+    corners = (np.zeros(2), drive.settings.ceiling.extent)
+    two = [min(drive.hung, key=lambda each: math.dist(each.center[:2], at)) for at in corners]
     robot = replace(PLANAR, initial_pose=rough_start(drive))
-    return MappingSettings(
-        robot, drive.settings.camera, measured(drive, drive.hung[:: len(drive.hung) - 1])
-    )
+    return MappingSettings(robot, drive.settings.camera, measured(drive, two))
 
 
-def refer(drive: Drive, recorded: Sequence[runs.Run]) -> MappingSettings:
-    """Gives the runs a lidar's poses at 10 Hz, which wander by 3 cm RMS and 0.3 degrees."""
+def refer(drive: Drive, recorded: Sequence[runs.Run], seconds: float = 2.0) -> MappingSettings:
+    """Gives the runs a lidar's poses at 10 Hz, which wander by 3 cm RMS and 0.3 degrees.
+
+    Their error keeps 1/e of itself after so many seconds.
+    """
     times, lead = np.arange(-0.5, drive.settings.seconds, 0.1), 500
     noise = np.random.default_rng([drive.settings.seed, 41]).normal(size=(3, lead + len(times)))
-    kept = math.exp(-0.1 / _WANDER_SECONDS)
+    kept = math.exp(-0.1 / seconds)
     noise = gaussian_filter1d(lfilter([math.sqrt(1 - kept**2)], [1, -kept], noise), 2)[:, lead:]
     poses = [drive.base_pose(time) for time in times]
     places = np.array([complex(*each.position[:2]) for each in poses])
@@ -86,10 +89,10 @@ class Outcome:
     drive: Drive
     mapping: Mapping
 
-    def offsets(self, truth: Sequence[Luminaire] = ()) -> np.ndarray:
+    def offsets(self) -> np.ndarray:
         """(true lights, mapped lights, 3) metres."""
         mapped = np.array([each.center for each in self.mapping.site])
-        return mapped - np.array([each.center for each in truth or self.drive.hung])[:, None]
+        return mapped - np.array([each.center for each in self.drive.hung])[:, None]
 
     @property
     def errors(self) -> np.ndarray:
@@ -111,18 +114,25 @@ class Outcome:
         return float(self.mapping.calibration.robot.mount.change_from(self.drive.true_mount)[5])
 
 
-def survey(drive: Drive, with_reference: bool = False) -> Outcome:
-    recorded = record(drive)
-    settings = refer(drive, recorded) if with_reference else tied_to_two(drive)
-    return Outcome(drive, build_map(recorded, settings))
+def survey(drive: Drive) -> Outcome:
+    return Outcome(drive, build_map(record(drive), tied_to_two(drive)))
+
+
+def calibrate(outcome: Outcome) -> Outcome:
+    """A second robot, with errors of its own, on a route of its own under the finished map."""
+    settings = outcome.drive.settings
+    seeds = {"route_seed": settings.seed + 2000, "robot_seed": settings.seed + 3000}
+    drive = Drive(replace(settings, route="wander", **seeds))
+    robot = replace(PLANAR, initial_pose=rough_start(drive))
+    given = MappingSettings(robot, settings.camera, outcome.mapping.site, is_known_complete=True)
+    return Outcome(drive, build_map(record(drive), given))
 
 
 def localize(outcome: Outcome, site: LuminaireMap | None = None, seconds: float = 20) -> Run:
     """The same robot on another route, with all that it has learnt."""
     settings, learnt = outcome.drive.settings, outcome.mapping.calibration
     route = {"route": "wander", "route_seed": settings.seed + 1000, "seconds": seconds}
-    drive = type(outcome.drive)(replace(settings, **route))
-    drive.fixtures  # noqa: B018 - what the lights send is fixed before the map is replaced.
+    drive = Drive(replace(settings, **route))
     drive.map = site or outcome.mapping.site
 
     def through_learnt_lens(events: Events) -> Events:

@@ -24,17 +24,16 @@ from vp4l_ros.estimation.least_squares import (
 from vp4l_ros.estimation.outlines import Match
 from vp4l_ros.estimation.priors import Anchor, OnFloor
 from vp4l_ros.estimation.travel import ODOMETRY, Steps, places_of
-from vp4l_ros.estimation.variables import LENS, LUMINAIRES, MOUNT, POSE, TWIST, Layout, Poses
+from vp4l_ros.estimation.variables import LENS, LUMINAIRES, POSE, TWIST, Layout, Poses
 from vp4l_ros.estimation.views import ViewResiduals, Views
 from vp4l_ros.luminaires.luminaire import Luminaire
 from vp4l_ros.mapping.faces import hits_of, outline_faces, seen_edges
 from vp4l_ros.mapping.graph import IN_MAP_FRAME, Graph
 from vp4l_ros.mapping.light_priors import (
-    FIRST_TILT_SIGMA,
     ceiling_factor,
     known_factors,
-    learnt_tilt_sigma,
     shape_factors,
+    usual_tilt,
 )
 from vp4l_ros.mapping.reference import ReferenceNoise, robust_sigmas
 from vp4l_ros.mapping.robot_priors import RobotPriors
@@ -45,9 +44,13 @@ _ANY_LUMINAIRE = Luminaire.disc(0, (0, 0, 1), 1)  # Views take the faces from th
 _DISC_AXES = np.array([1, 1, 1, 0, 0, 0, 1, 0], bool)
 _VIEW_OUTLIER, _STEP_LOSS = 25.0, cauchy(10)  # The chi-squared at which a weight is halved.
 _SETTLED = 2e-3  # Chi-squared for each sight. A step that gains less is the last.
+_GREAT_LENS, _SPARE_ROUNDS = 0.02, 3
 _LINEAR_LENS = 1.5e-3  # A larger correction is worth working out the rays again.
 # Of odometry along, across and in heading, in a metre: at first, and at the least.
 _FIRST_WHEELS, _LEAST_WHEELS = 0.015, 0.002
+# Radians: of any light at first, of lights that are meant to be level, and of a sloping ceiling.
+_FIRST_TILT_SIGMA, _LEVEL_SIGMA, _TILTED = 0.3, 0.01, 0.08
+_SHOWN_POWER = 0.75  # 0.5 would be exact if the sights' noise were not overstated, and 1 if nil.
 _ENOUGH_STEPS, _LEAST_SHOWN = 20, 0.1
 _TURN_METRES = 0.2  # Of driving, that add as much error as a radian of turning.
 _BLIND = 2.0  # Odometry's noise is overstated so much where no light would show a slip.
@@ -64,24 +67,23 @@ _WHEELS_SCALE = 1.0  # Metres on wheels that give a section its scale.
 
 
 class Adjustment:
-    def __init__(self, graph: Graph, settings: MappingSettings, height: float) -> None:
-        """`height` is the lights' usual one above the camera, for as long as nothing else says."""
+    def __init__(self, graph: Graph, settings: MappingSettings) -> None:
         self.graph, self.robot = graph, RobotPriors(graph, settings)
         self.known = list(settings.known or ())
         self.reference = ReferenceNoise()
         self.wheel_sigmas = np.full(3, _FIRST_WHEELS)
         self.floor_sigmas = np.array(_PLANAR_FLOOR if settings.robot.planar else _ANY_FLOOR)
-        self._ceiling_height, self._height = settings.ceiling_height, height
-        spacing = graph.distances[-1] / max(graph.keyframes.linked.sum(), 1) / height
+        spacing = graph.distances[-1] / max(graph.keyframes.linked.sum(), 1) / graph.usual_height
         self._alike = float(
             np.clip(_VIEW_MEMORY / (spacing + 1e-9), 2, 20)
         )  # Sights that count as one.
-        self._planar, self._tilt_sigma = settings.robot.planar, FIRST_TILT_SIGMA
+        self._tilt_sigma, self._has_tilted_lights = _FIRST_TILT_SIGMA, False
         self._cached: tuple[tuple[np.ndarray, ...], Views] | None = None
 
     def adjust(self, rounds: int = 1, steps: int = 5, more: Sequence[Factor] = ()) -> None:
+        """A round that changes the lens greatly is only roughly right, and does not count."""
         graph = self.graph
-        for _ in range(rounds):
+        for _ in range(rounds + _SPARE_ROUNDS):
             factors, layout = [*self._factors(), *more], self._layout()
             settled = _SETTLED * len(graph.sights) / self._alike
             fit = solve(factors, graph.variables, layout, max_steps=steps, settled=settled)
@@ -91,11 +93,13 @@ class Adjustment:
                 if isinstance(factor.model, Steps) and factor.model.rates:
                     self._learn_wheels(factor, fit, layout)
             self._learn_floor()
-            self._tilt_sigma = learnt_tilt_sigma(graph, self._tilt_sigma)
+            self._learn_tilts()
             self.reference.learn(graph)
             outline_faces(graph, np.ones(graph.light_count, bool), only_unseen=True)
-            if np.abs(graph.variables[LENS]).max() > _LINEAR_LENS:
+            if (change := np.abs(graph.variables[LENS]).max()) > _LINEAR_LENS:
                 self.apply_lens()
+            if not (rounds := rounds - (change < _GREAT_LENS)):
+                break
 
     def loosen(self, pixels: float) -> None:
         """After a change that leaves the lights this far from their sights."""
@@ -129,14 +133,9 @@ class Adjustment:
         return self._cached[1].linearize(graph.variables)
 
     def _layout(self) -> Layout:
-        """What only fixes the frame is held, or a long drive's slight biases would move it."""
-        graph, free = self.graph, dict(self.robot.free)
-        is_scaled = bool(self._ceiling_height) or IN_MAP_FRAME in graph.sections
-        has_heights = (graph.sights.known >= 0).any() or (self._ceiling_height and not graph.mount)
-        free[ODOMETRY] = free[ODOMETRY] & [is_scaled, True, True]
-        free[MOUNT] = free[MOUNT] & ((np.arange(6) != 2) | bool(has_heights and self._planar))
-        faces = _DISC_AXES | ~graph.of_lights(graph.sights.discs)[:, None]
-        return Layout(graph.variables, {POSE: True, LUMINAIRES: faces, **free})
+        faces = _DISC_AXES | ~self.graph.of_lights(self.graph.sights.discs)[:, None]
+        free = self.robot.determined(self._has_tilted_lights)
+        return Layout(self.graph.variables, {POSE: True, LUMINAIRES: faces, **free})
 
     def _factors(self) -> Iterator[Factor]:
         graph = self.graph
@@ -214,11 +213,10 @@ class Adjustment:
         held = np.flatnonzero(np.isfinite(sigmas))
         anchor = Anchor(POSE, held, Poses(poses.rotations[held], poses.positions[held]))
         yield Factor(anchor, np.diag([1.0, 1, 0, 0, 0, 1]) / sigmas[held, None, None])
-        light_sections, height = graph.light_sections, self._ceiling_height
+        light_sections = graph.light_sections
         for section in np.unique(light_sections).tolist():
-            if height or (section != IN_MAP_FRAME and not self.has_wheels(section)):
-                lights = np.flatnonzero(light_sections == section)
-                yield ceiling_factor(graph, lights, height or graph.camera_height + self._height)
+            if graph.ceiling_height or (section != IN_MAP_FRAME and not self.has_wheels(section)):
+                yield ceiling_factor(graph, np.flatnonzero(light_sections == section))
 
     def has_wheels(self, section: int) -> bool:
         graph = self.graph
@@ -230,8 +228,14 @@ class Adjustment:
         whitened = factor.whitening @ factor.model.linearize(fit.variables).residuals[..., None]
         if len(whitened) >= _ENOUGH_STEPS:
             shown = np.maximum(1 - absorbed_shares(factor, fit, layout), _LEAST_SHOWN)
-            changes = np.clip(robust_sigmas(whitened[..., 0]) / shown, 0.5, 2)
+            changes = np.clip(robust_sigmas(whitened[..., 0]) / shown**_SHOWN_POWER, 0.5, 2)
             self.wheel_sigmas = np.maximum(self.wheel_sigmas * changes, _LEAST_WHEELS)
+
+    def _learn_tilts(self) -> None:
+        """The sigma falls slowly, so that a lone tilted light has time to show."""
+        shown = usual_tilt(self.graph)
+        self._has_tilted_lights = shown > max(self._tilt_sigma / 2, _TILTED)
+        self._tilt_sigma = max(shown, self._tilt_sigma / 2, _LEVEL_SIGMA)
 
     def _learn_floor(self) -> None:
         variables = self.graph.variables

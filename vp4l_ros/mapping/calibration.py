@@ -122,6 +122,11 @@ def _quantities(
             if not graph.lens:
                 continue
             before, after = graph.lens.changed(-graph.lens.weights).numbers, graph.lens.numbers
+            if sigmas[0]:  # It rests on the camera's stated height, unless perspective shows it.
+                sigmas[0] = math.hypot(
+                    sigmas[0],
+                    priors.sigmas[MOUNT][2] / graph.usual_height * (not priors.free[MOUNT][2]),
+                )
             sigmas[[0, 2, 3]] *= [after[0], graph.lens.width, graph.lens.width]
         for index, (label, unit, factor, advice) in enumerate(numbers):
             was, now, sigma = (factor * float(each[index]) for each in (before, after, sigmas))

@@ -107,6 +107,18 @@ def outline_faces(graph: Graph, chosen: np.ndarray, only_unseen: bool = False) -
     graph.variables = {**graph.variables, LUMINAIRES: faces + changes * chosen[:, None]}
 
 
+def scatters(graph: Graph) -> np.ndarray:
+    """Metres by which each light's edges wander from sight to sight, whatever its true shape."""
+    hits = hits_of(graph)
+    rows, slots, edges = lines_of(graph, hits.turns)
+    points = hits.points[rows, slots] * INWARD[edges % 4].conj()
+    across, along = _less_means(points.real, edges), _less_means(points.imag, edges)
+    along *= ~graph.sights.discs[rows]
+    slopes = np.bincount(edges, across * along) / (np.bincount(edges, along**2) + 1e-9)
+    squares = np.bincount(rows, (across - slopes[edges] * along) ** 2) / np.bincount(rows)
+    return np.sqrt(graph.medians(squares))
+
+
 def lines_of(graph: Graph, turns: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For every ray: its sight, its slot and its edge. A disc's centre counts as two edges."""
     sights, edges = graph.sights, _edges(graph, turns)

@@ -14,7 +14,7 @@ from vp4l_ros.estimation.variables import LUMINAIRES, MOUNT, POSE
 from vp4l_ros.geometry.pose import Pose
 from vp4l_ros.mapping.adjustment import Adjustment
 from vp4l_ros.mapping.graph import IN_MAP_FRAME, Graph
-from vp4l_ros.mapping.light_priors import FEW_KNOWN, known_sigmas
+from vp4l_ros.mapping.light_priors import FEW_KNOWN, known_sigmas, on_ceiling
 from vp4l_ros.mapping.loops import SURE, close_loops, is_sure, join, patch_of
 from vp4l_ros.mapping.plan import Plan
 from vp4l_ros.mapping.registration import Patch, Penalty, Registration, register
@@ -26,7 +26,7 @@ _WRONG_START = 14.0  # Nats against a start that is altogether wrong.
 _LIKELY = 3.0  # Nats: twenty to one.
 _INSIDE = 0.7  # Nats for each light that a complete map holds.
 _MOST = 0.6  # Of the lights seen.
-_RAISED = 0.1  # Metres. More misfit in height means that the camera is not as high as stated.
+_RAISED = 0.08  # Of the lights' height. More misfit is the camera's height, and not its lens.
 _MIN_SHARE = 0.2  # Of the largest section's sights, for the first one to set the frame.
 
 
@@ -101,6 +101,15 @@ def keep_one_section(graph: Graph) -> None:
         graph.drop_section(section)
 
 
+def scale_to_ceiling(graph: Graph, height: float | None) -> None:
+    graph.ceiling_height = height
+    if height and graph.sections[0] != IN_MAP_FRAME and graph.mount:
+        if height <= graph.camera_height:
+            raise InputError(f"a ceiling at z = {height:g} m is not above the camera")
+        usual = graph.heights[on_ceiling(graph, np.arange(graph.light_count))].mean()
+        graph.move_section(graph.sections[0], (height - graph.camera_height) / usual, 0j)
+
+
 def lay_on_start(graph: Graph, start: Pose | None) -> None:
     """The base, at its first image's stamp, is at `start` or else at the origin."""
     place, heading = _start_of(graph)
@@ -148,7 +157,8 @@ def _why_unplaced(found: Registration | None, has_start: bool) -> str:
 
 def _raise_camera(graph: Graph, rise: float, planar: bool) -> None:
     """On a level floor it is the mount that is higher than stated, and elsewhere the base."""
-    if abs(rise) > _RAISED:
+    if abs(rise) > _RAISED * graph.usual_height:
+        graph.is_raised = True
         variables, up = graph.variables, rise * np.eye(8)[2:3]
         changes = (
             {MOUNT: up[:, :6]}

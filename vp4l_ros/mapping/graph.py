@@ -75,6 +75,8 @@ class Graph:
     lens: Lens | None  # None for a bag of corners with no camera_info.
     mount: Pose | None  # As stated.
     warnings: list[str] = field(default_factory=list)
+    ceiling_height: float | None = None  # Once there is one section: a part may hang otherwise.
+    is_raised: bool = False  # The known heights put the camera far from its stated height.
     left_out: list[tuple[str, int]] = field(default_factory=list)  # Each light's cause and sights.
 
     @property
@@ -102,6 +104,15 @@ class Graph:
     @property
     def camera_height(self) -> float:
         return float(np.median(self.cameras.positions[:, 2]))
+
+    @property
+    def heights(self) -> np.ndarray:
+        """Of each light above the camera."""
+        return self.centers[:, 2] - self.camera_height
+
+    @property
+    def usual_height(self) -> float:
+        return float(np.median(self.heights[self.sights.lights]))
 
     @property
     def distances(self) -> np.ndarray:

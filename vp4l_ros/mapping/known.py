@@ -73,7 +73,10 @@ def _nearest(
     plan, known = Plan.of_graph(adjustment.graph), Plan.of_luminaires(adjustment.known)
     first, second = near_pairs(known, plan, float(reach.max()))
     gaps = gaps_between(known.take(first), plan.take(second))
-    lengths = np.linalg.norm(gaps.shifts, axis=1)
+    # Until they are tied, all heights may be off together, by the focal length's error.
+    under = gaps.alike & (gaps.distances < reach[first])
+    rise = np.median(gaps.shifts[under, 2]) if under.any() else 0.0
+    lengths = np.hypot(gaps.distances, gaps.shifts[:, 2] - rise)
     named = named_anywhere & (known.ids[first] == plan.ids[second]) & (known.ids[first] != NO_ID)
     indices = np.full(len(plan), -1) if given is None else given.copy()
     distances, taken = np.zeros(len(plan)), set(indices.tolist())

@@ -17,10 +17,7 @@ from vp4l_ros.luminaires.luminaire import Luminaire
 from vp4l_ros.mapping.graph import Graph
 from vp4l_ros.mapping.view_odometry import quarter_turns
 
-FIRST_TILT_SIGMA, _LEVEL_SIGMA = 0.3, 0.01  # Radians. The latter is of lights meant to be level.
-_TILT_BY_SLACK = (
-    0.1  # More for each pixel of unusual misfit, so that a tilted one is free to show it.
-)
+_TILT_BY_SLACK = 0.1  # Radians more for each pixel of unusual misfit, which a tilt may cause.
 _SAME_HEIGHT = 0.02  # The share of their height within which lights count as on one ceiling.
 _CEILING_SIGMA = 0.003  # Metres, of the mean of those.
 # Too weak to bias anything. They keep still what no sight has shown.
@@ -45,18 +42,16 @@ def shape_factors(graph: Graph, seen: np.ndarray, tilt_sigma: float) -> Iterator
     yield Factor(Anchor(LUMINAIRES, np.arange(count), faces), whitening)
 
 
-def learnt_tilt_sigma(graph: Graph, before: float) -> float:
-    """As this ceiling shows it. It falls slowly, so that a lone tilted light has time to show."""
+def usual_tilt(graph: Graph) -> float:
     lights = graph.sights.lights[~graph.sights.discs]
     # Along the longer side only. Across a narrow light, its depth passes for a tilt.
     slopes = graph.faces.poses.rotations[lights, 2, graph.faces.sizes[lights].argmax(1)]
-    shown = float(np.quantile(np.abs(slopes), 0.7)) if len(slopes) else 0.0
-    return max(shown, before / 2, _LEVEL_SIGMA)
+    return float(np.quantile(np.abs(slopes), 0.7)) if len(slopes) else 0.0
 
 
 def on_ceiling(graph: Graph, lights: np.ndarray) -> np.ndarray:
     """Of these lights, the indices of those at the commonest height."""
-    heights = graph.centers[lights, 2] - graph.camera_height
+    heights = graph.heights[lights]
     order = np.argsort(heights)
     heights, totals = heights[order], np.append(0, np.cumsum(graph.counts[lights][order]))
     reach = _SAME_HEIGHT * np.abs(heights)
@@ -68,10 +63,12 @@ def on_ceiling(graph: Graph, lights: np.ndarray) -> np.ndarray:
     return np.asarray(lights[order[low[best] : high[best]]])
 
 
-def ceiling_factor(graph: Graph, lights: np.ndarray, height: float) -> Factor:
+def ceiling_factor(graph: Graph, lights: np.ndarray) -> Factor:
+    """With no height given, it keeps them where they are."""
     chosen = on_ceiling(graph, lights)
     faces = graph.faces.take(chosen)
-    means = faces + np.outer(height - faces.poses.positions[:, 2], np.eye(8)[2])
+    heights = faces.poses.positions[:, 2]
+    means = faces + np.outer((graph.ceiling_height or heights) - heights, np.eye(8)[2])
     whitening = np.diag(np.eye(8)[2]) / (_CEILING_SIGMA * math.sqrt(len(chosen)))
     return Factor(Anchor(LUMINAIRES, chosen, means), whitening)
 

@@ -65,8 +65,7 @@ def cut_where_carried(adjustment: Adjustment) -> None:
     seen = sparse.csr_matrix((np.ones(len(sights)), (sights.keyframes, sights.lights)))
     lit = np.flatnonzero(seen.getnnz(1) > 1)
     before, after = lit[:-1], lit[1:]
-    height = np.median(graph.centers[:, 2]) - graph.camera_height
-    near = graph.distances[after] - graph.distances[before] < _IN_ONE_VIEW * height
+    near = graph.distances[after] - graph.distances[before] < _IN_ONE_VIEW * graph.usual_height
     sudden = near & (seen[before].multiply(seen[after]).getnnz(1) == 0)
     sudden &= graph.sections[before] == graph.sections[after]
     if not sudden.any():

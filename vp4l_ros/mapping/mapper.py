@@ -82,8 +82,8 @@ def _build(runs: list[Run], settings: MappingSettings, stages: Iterator[object])
     next(stages)
     if not runs:
         raise InputError("holds no two images in a row: record a drive of several metres")
-    graph, height = start_graph(runs, settings)
-    adjustment = Adjustment(graph, settings, height)
+    graph = start_graph(runs, settings)
+    adjustment = Adjustment(graph, settings)
 
     next(stages)
     adjustment.adjust(rounds=4, steps=6)
@@ -107,6 +107,7 @@ def _build(runs: list[Run], settings: MappingSettings, stages: Iterator[object])
         match_known(adjustment)
         frames.join_sections(adjustment)
     frames.keep_one_section(graph)
+    frames.scale_to_ceiling(graph, settings.ceiling_height)
 
     next(stages)
     adjustment.adjust()

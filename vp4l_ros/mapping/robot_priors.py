@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from vp4l_ros.estimation.travel import ODOMETRY, STAMP_OFFSET
 from vp4l_ros.estimation.variables import LENS, MOUNT, ROW_TIME, Poses
 from vp4l_ros.geometry.pose import Pose
 from vp4l_ros.localization.settings import SPREADS
-from vp4l_ros.mapping.graph import Graph
+from vp4l_ros.mapping.graph import IN_MAP_FRAME, Graph
 from vp4l_ros.mapping.lens import LENS_SIGMAS
 from vp4l_ros.mapping.settings import MappingSettings
 
@@ -22,13 +23,14 @@ _ODOMETRY_SIGMAS = np.array([0.02, 0.03, 0.015])
 _CLOCK_SIGMA, _FLOOR_SIGMA = 0.05, 0.01
 _STATED_ROW_TIME = 0.02  # The share by which one that is given may be off.
 _TAILS = cauchy(6.0)  # Anything stated may be grossly wrong, and then the drive must prevail.
+_ASIDE = math.radians(8)  # A camera that leans more shows its focal length by perspective.
 _UNSHOWN = 0.6  # Of a prior's sigma. A drive that leaves more has not shown that number.
 _CONTRADICTED = 2.5  # Prior sigmas.
 
 
 class RobotPriors:
     def __init__(self, graph: Graph, settings: MappingSettings) -> None:
-        robot, self._graph = settings.robot, graph
+        robot, self._graph, self._settings = settings.robot, graph, settings
         self._means: dict[str, Any] = {
             MOUNT: Poses.of(graph.mount or Pose.identity()),
             STAMP_OFFSET: np.zeros((1, 1)),
@@ -52,6 +54,32 @@ class RobotPriors:
             return self._means[name]
         lens = self._graph.lens  # The variable counts from the lens as it is known now.
         return -lens.weights[None] if lens else np.zeros((1, len(LENS_SIGMAS)))
+
+    def determined(self, has_tilted_lights: bool) -> dict[str, np.ndarray]:
+        """Those of the free numbers that the drive and the given measurements can determine.
+
+        Under a level ceiling, the scale, the focal length and the camera's height stretch or lift
+        the whole map and change no image. Each is held until something measures it: left free,
+        it follows slight biases that grow with the drive, and ends several per cent off.
+        """
+        graph, settings, free = (
+            self._graph,
+            self._settings,
+            {k: v.copy() for k, v in self.free.items()},
+        )
+        is_placed = IN_MAP_FRAME in graph.sections
+        has_heights = bool((graph.sights.known >= 0).any() or (graph.ceiling_height and is_placed))
+        looks_aside = graph.variables[MOUNT].rotations[0, 2, 2] < math.cos(_ASIDE)
+        sees_depth = bool(looks_aside or has_tilted_lights)
+        is_height_open = graph.is_raised or graph.mount is None
+        finds_height = (has_heights and sees_depth) or (
+            is_height_open and bool(has_heights or graph.ceiling_height)
+        )
+        free[ODOMETRY][0] &= is_placed or bool(graph.ceiling_height and graph.mount)
+        free[LENS][0] &= sees_depth or (has_heights and not is_height_open)
+        free[MOUNT][2] &= finds_height and settings.robot.planar
+        free[FLOOR][0] &= finds_height
+        return free
 
     def factors(self) -> list[Factor]:
         return [

@@ -11,13 +11,14 @@ from vp4l_ros.estimation.travel import places_of
 from vp4l_ros.estimation.variables import Faces
 from vp4l_ros.luminaires.luminaire import STRIP_ASPECT
 from vp4l_ros.mapping.adjustment import Adjustment
-from vp4l_ros.mapping.faces import INWARD, hits_of, lines_of
+from vp4l_ros.mapping.faces import INWARD, hits_of, lines_of, scatters
 from vp4l_ros.mapping.graph import NO_ID, Graph
 from vp4l_ros.mapping.plan import Plan, near_pairs, tree_of, xy_of
 from vp4l_ros.mapping.slack import surprises
 from vp4l_ros.mapping.view_odometry import on_plane
 
 _MISFIT_METRES, _MISFIT_FACTOR = 0.02, 5.0  # A light must exceed both, the latter of the usual.
+_MISSHAPEN_METRES = 0.05
 _OUTLIER = 25.0  # Times the usual chi-squared.
 _MIN_SIGHTS, _MIN_PARALLAX = 4, 0.15  # The latter in heights.
 _MAX_TILT = math.radians(65)
@@ -32,11 +33,12 @@ def leave_out_misfits(adjustment: Adjustment) -> None:
     """Lights that are no still face overhead, and single sights that contradict their light."""
     graph = adjustment.graph
     metres = graph.medians(graph.sights.slacks * adjustment.residuals().pixel_sizes)
-    usual = np.median(metres[graph.sights.lights])
-    graph.leave_out(
-        metres > max(_MISFIT_METRES, _MISFIT_FACTOR * usual), "moves, or is a reflection"
-    )
-    heights = graph.centers[:, 2] - graph.camera_height
+    scatter = scatters(graph)
+    moves = scatter > max(_MISFIT_METRES, _MISFIT_FACTOR * np.median(scatter[graph.sights.lights]))
+    misshapen = metres[~moves] > _MISSHAPEN_METRES
+    graph.leave_out(moves, "moves, or is a reflection")
+    graph.leave_out(misshapen, "is no rectangle, strip or disc")
+    heights = graph.heights
     odd = (heights < _MIN_HEIGHT) | (
         heights > _MAX_HEIGHT * np.median(heights[graph.sights.lights])
     )
@@ -44,7 +46,8 @@ def leave_out_misfits(adjustment: Adjustment) -> None:
         odd | (graph.faces.poses.rotations[:, 2, 2] < math.cos(_MAX_TILT)), "is not overhead"
     )
     if len(graph.sights):
-        fits = surprises(graph.sights, adjustment.residuals()) < _OUTLIER
+        ratios = surprises(graph.sights, adjustment.residuals())
+        fits = ratios < _OUTLIER * max(np.median(ratios), 1)
         graph.keep_sights(fits & (np.bincount(graph.sights.lights, fits)[graph.sights.lights] > 1))
 
 
@@ -93,7 +96,7 @@ def _is_brief(graph: Graph) -> np.ndarray:
     extremes = np.full((4 * graph.light_count, 2), -np.inf)
     np.maximum.at(extremes, edges, np.column_stack([across, -across]))
     baselines = extremes.sum(1).reshape(-1, 4).max(1)
-    heights = graph.centers[:, 2] - graph.camera_height
+    heights = graph.heights
     return np.asarray((graph.counts < _MIN_SIGHTS) | (baselines < _MIN_PARALLAX * heights))
 
 
@@ -120,7 +123,7 @@ def _is_repeat(graph: Graph) -> np.ndarray:
     plan = Plan.of_graph(graph)
     ranks = graph.counts + len(graph.sights) * (graph.of_lights(graph.sights.known) >= 0)
     first, second = near_pairs(plan, plan, 0.1)
-    heights = plan.heights - graph.camera_height
+    heights = graph.heights
     clash = _holds(plan.take(first), plan.places[second]) | _holds(
         plan.take(second), plan.places[first]
     )

@@ -116,7 +116,7 @@ def _sigmas(
         weights = 1 / np.sqrt((np.abs(errors) ** 2).mean(1, keepdims=True) + _ALIKE_SIGMA**2)
         similarity = np.linalg.lstsq(weights * terms, weights * errors, rcond=None)[0]
         errors = errors - terms @ similarity
-        rises = rises - np.outer(plan.heights - graph.camera_height, similarity[1].real)
+        rises = rises - np.outer(graph.heights, similarity[1].real)
     errors = errors / plan.axes[:, None]
     bounded = np.column_stack([plan.seen[:, 1::2].all(1), plan.seen[:, ::2].all(1)])
     variances = np.column_stack([(errors.real**2).mean(1), (errors.imag**2).mean(1)])

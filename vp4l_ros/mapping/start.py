@@ -41,8 +41,8 @@ _PIECE = 150
 _BEACON_SHARE, _BEACON_TOLERANCE = 0.75, 0.04
 
 
-def start_graph(runs: list[Run], settings: MappingSettings) -> tuple[Graph, float]:
-    """In short pieces, each a section. Also gives the lights' usual height above the camera."""
+def start_graph(runs: list[Run], settings: MappingSettings) -> Graph:
+    """In short pieces, each a section."""
     mount, warnings = stated_mount(runs), list[str]()
     start = mount or Pose.identity()
     followed = [follow(run, start.rotation) for run in runs]
@@ -54,8 +54,7 @@ def start_graph(runs: list[Run], settings: MappingSettings) -> tuple[Graph, floa
     if gain is None:
         ceiling = settings.ceiling_height or (settings.known and settings.known.usual_height)
         gain = ceiling - floor - start.position[2] if ceiling else ASSUMED_HEIGHT
-        if gain <= 0:
-            raise InputError(f"a ceiling at z = {ceiling:g} m is not above the camera")
+        gain = gain if gain > 0 else ASSUMED_HEIGHT
     height, heading = abs(gain), cmath.phase(gain)
     heading *= abs(heading) > _GROSS_HEADING
     start = start.moved(np.array([0, 0, 0, 0, 0, heading]))
@@ -89,22 +88,27 @@ def start_graph(runs: list[Run], settings: MappingSettings) -> tuple[Graph, floa
     sights = _sights(followed, keyframes, pieces, lens)
     graph = Graph(runs, guides, keyframes, pieces, sights, variables, lens, mount, warnings)
     start_faces(graph, height)
-    return graph, height
+    return graph
 
 
 def join_pieces(graph: Graph) -> None:
     """Lays the pieces end to end, and makes one light of each track that a cut had parted."""
-    chords, turns, _ = graph.keyframes.steps(graph.guides, graph.clock_offset)
+    chords, turns, on_wheels = graph.keyframes.steps(graph.guides, graph.clock_offset)
+    tracks, sections = graph.of_lights(graph.sights.tracks), graph.light_sections
     cuts = np.flatnonzero(graph.keyframes.linked & (graph.sections != np.roll(graph.sections, 1)))
     for cut in cuts.tolist():
         poses = graph.variables[POSE]
         before, after = places_of(poses.positions[cut - 1 : cut + 1])
         heading, next_heading = headings_of(poses)[cut - 1 : cut + 1]
         turn = cmath.rect(1, heading + turns[cut] - next_heading)
+        old, new = (np.flatnonzero(sections == each) for each in graph.sections[cut - 1 : cut + 1])
+        _, ours, theirs = np.intersect1d(tracks[old], tracks[new], return_indices=True)
+        if len(ours) and not on_wheels[cut]:  # Then each piece has a scale of its own.
+            turn *= abs(np.median(graph.heights[old[ours]] / graph.heights[new[theirs]]))
         place = before + chords[cut] * cmath.rect(1, heading)
         graph.move_section(graph.sections[cut], turn, place - turn * after)
     graph.sections = np.cumsum(~graph.keyframes.linked)
-    tracks, order = graph.of_lights(graph.sights.tracks), np.argsort(graph.counts)
+    order = np.argsort(graph.counts)
     best = dict(zip(tracks[order].tolist(), order.tolist(), strict=True))
     merge_lights(graph, np.array([best[each] for each in tracks.tolist()]))
 
