@@ -21,10 +21,11 @@ def fit_views(
     prior: Prior | None = None,
     sigmas: np.ndarray | float = 0.0,
     linear_range: float = 0.0,
+    max_steps: int = 30,
 ) -> Fit:
     """`sigmas` are the metres by which each luminaire may be misplaced."""
     factor = Factor(views, whitening_of(views.linearize(start).noise(sigmas)))
-    return solve([factor], start, layout, prior, linear_range=linear_range)
+    return solve([factor], start, layout, prior, max_steps=max_steps, linear_range=linear_range)
 
 
 def fit_tolerantly(

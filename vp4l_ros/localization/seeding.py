@@ -158,5 +158,9 @@ def _belief(start: Start, frame: Frame, height_sigma: float, scale: float = 1.0)
 
 def _fit(start: Start, frame: Frame, height_sigma: float) -> tuple[Pose, float]:
     belief, views = with_matches(_belief(start, frame, height_sigma, 3), start.matches, Survey())
-    fit = fit_views(views, belief.variables, belief.layout, belief.as_prior(), _SEED_SLACK, 0.01)
+    problem = (views, belief.variables, belief.layout, belief.as_prior(), _SEED_SLACK)
+    try:
+        fit = fit_views(*problem, linear_range=0.01, max_steps=8)
+    except np.linalg.LinAlgError:  # A start that is far from any fit may run away.
+        return start.base, math.inf
     return fit.variables[POSE][0], fit.cost
