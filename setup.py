@@ -29,7 +29,7 @@ class BuildKernels(build_ext):
         try:
             from Cython.Build import cythonize
         except ImportError:
-            self.warn("Cython is missing (apt: cython3), so vp4l_ros will run several times slower")
+            self.warn("Cython is missing (apt: cython3), so vp4l_ros will run much slower")
             return
         translate = runpy.run_path(str(SOURCE / "tools/kernel_source.py"))["cython_source"]
         source, text = (

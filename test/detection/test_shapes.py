@@ -199,3 +199,11 @@ def test_a_disc_at_the_border_of_a_wide_lens_is_never_a_rectangle(diameter):
         detection = Detector().detect(0, image, camera)
         assert all(each.spot for each in detection.sightings)
         assert len(detection.sightings) + len(detection.rejections) >= 2
+
+
+def test_a_strip_2_px_wide_is_found_beside_a_clipped_panel_on_a_lit_ceiling():
+    lights = [strip(0, 0.5, (1.2, 0.0135), 0.3), strip(0, -0.5, (0.6, 0.6))]
+    detection = detect(
+        [Fixture(each, brightness=1) for each in lights], sensor=Sensor(ambient=0.15, gamma=2.2)
+    )
+    assert [each.shape for each in detection.sightings] == [Shape.RECTANGLE, Shape.STRIP]

@@ -19,7 +19,11 @@ COLCON, ROS2 = (shutil.which(name, path=PATH) for name in ("colcon", "ros2"))
 def installed(tmp_path_factory):
     """The package's prefix, as `colcon build --symlink-install` builds it."""
     workspace = tmp_path_factory.mktemp("workspace")
-    shutil.copytree(ROOT, workspace / "src/vp4l_ros", ignore=shutil.ignore_patterns(".*", "out"))
+    shutil.copytree(
+        ROOT,
+        workspace / "src/vp4l_ros",
+        ignore=shutil.ignore_patterns(".*", "out", "build", "*.so"),
+    )
     subprocess.run([COLCON, "build", "--symlink-install"], cwd=workspace, check=True)
     return workspace / "install/vp4l_ros"
 
@@ -42,6 +46,13 @@ def test_colcon_installs_all_that_the_launch_files_name(installed):
             named = {each.get("name") for each in node.iterfind("param[@name]")}
             assert named <= set(PARAMETERS[node.get("exec").replace("composed", "solver")])
     assert os.access(installed / "lib/vp4l_ros/vp4l", os.X_OK)
+
+
+def test_colcon_compiles_the_kernels(installed):
+    pytest.importorskip("Cython")
+    environment = {**os.environ, "PYTHONPATH": str(installed.parents[1] / "build/vp4l_ros")}
+    code = "import vp4l_ros.kernels as k; assert k.IS_COMPILED and 'workspace' in k.__file__"
+    subprocess.run([sys.executable, "-c", code], cwd=installed, env=environment, check=True)
 
 
 def test_setup_names_a_missing_tool_with_the_command_that_installs_it(tmp_path):

@@ -15,6 +15,7 @@ from vp4l_ros.detection.regions import Exposure
 # Steps across an outline, as shares of the blob's height above the ceiling.
 _VERY_SOFT, _SOFT, _SOFT_IF_SMALL, _DISTINCT = 0.15, 0.27, 0.42, 0.55
 _LEAST_STEP = 6.0  # Grey levels.
+_THINNED = 0.74  # The share of its height that blur leaves a strip 2 px wide.
 _DIMMEST = 0.3  # Of the brightest light's level, for one that does not blink.
 # Pixels at VGA. A glint along a pipe is a hairline, and blur leaves no light as thin as a sliver.
 _SLIVER, _HAIRLINE = 1.2, 2.5
@@ -38,8 +39,9 @@ def why_no_light(image: np.ndarray, blob: Blob, exposure: Exposure) -> str:
     is_brightest, width = exposure.is_brightest(blob.peak), blob.width / exposure.grain
     if is_brightest and width > _HAIRLINE:
         return ""
-    # Beside a clipped light, a thin one would be clipped too.
-    is_glint = width < (_SLIVER if is_brightest or not exposure.is_clipped else 2 * _HAIRLINE)
+    # Beside a clipped light, a thin one is no dimmer than blur makes it.
+    is_outshone = exposure.is_clipped and height < _THINNED * (exposure.top - exposure.ceiling)
+    is_glint = width < (2 * _HAIRLINE if is_outshone else _SLIVER)
     if not blob.is_solid or (is_glint and not exposure.is_dark):
         return "too dim"
     steps, least = blob.steps[blob.steps > 0], _SOFT if _is_neat(blob) else _DISTINCT
@@ -91,4 +93,5 @@ def _stands_alone(image: np.ndarray, blob: Blob, height: float) -> bool:
     rows, columns = (np.rint(each).astype(int) for each in (places.imag, places.real))
     drops = (blob.peak - image.take(rows * image.shape[1] + columns, mode="clip")) / height
     inside, outside = drops[: len(_ACROSS)], drops[len(_ACROSS) :]
-    return bool((inside > 0.4).mean() < 0.12 and (outside < _DISTINCT).mean() < 0.08)
+    is_even = width < 2 * _HAIRLINE or (inside > 0.4).mean() < 0.12
+    return bool(is_even and (outside < _DISTINCT).mean() < 0.08)

@@ -34,7 +34,7 @@ from vp4l_ros.kernels import (
 
 _Kernel = TypeVar("_Kernel", bound=Callable[..., Any])
 _SLOWER = (
-    "vp4l_ros runs uncompiled, and several times slower: %s. Install a C compiler, Python's "
+    "vp4l_ros runs uncompiled, and tens of times slower: %s. Install a C compiler, Python's "
     "headers and Cython (build-essential python3-dev cython3), and build or install it again"
 )
 
