@@ -26,9 +26,10 @@ _BESIDE = np.array([4, 7, 10])  # Pixels.
 
 def why_no_light(image: np.ndarray, blob: Blob, exposure: Exposure) -> str:
     """The reason, or nothing if it may be one."""
-    if _blinks(image, blob, exposure):
+    is_above_noise = blob.peak >= exposure.ceiling + exposure.least_height
+    if (is_above_noise or exposure.is_dark) and _blinks(image, blob, exposure):
         return ""
-    if blob.peak < _DIMMEST * exposure.top:
+    if blob.peak < _DIMMEST * exposure.top or not is_above_noise:
         return "too dim"
     height = blob.peak - exposure.ceiling
     soft = _VERY_SOFT if is_tube(blob, exposure) or _is_neat(blob) else _SOFT

@@ -37,6 +37,7 @@ class Exposure:
     ceiling: float  # The median of what is not near the top.
     top: float
     threshold: float  # What is darker is no light.
+    least_height: float  # Above the ceiling: noise alone may reach less.
     grain: float  # Pixels that clutter spans here, for each that it would at VGA.
 
     def is_brightest(self, level: float) -> bool:
@@ -177,7 +178,13 @@ def _measure_exposure(image: np.ndarray, cells: np.ndarray) -> Exposure:
     sample = np.sort(image[::stride, ::stride], None, kind="stable")
     level = min(ceiling, int(sample[len(sample) * 3 // 5]))
     above = ceiling + (_ABOVE_CEILING - 1) * level + _LEAST_LEVEL + noise / 2
-    return Exposure(ceiling, top, min(lowest, above), max(len(image) / len(cells) / 2, 1))
+    return Exposure(
+        ceiling,
+        top,
+        min(lowest, above),
+        _LEAST_CONTRAST + 1.5 * noise,
+        max(len(image) / len(cells) / 2, 1),
+    )
 
 
 def _region(image: np.ndarray, island: _Island, cell: int, exposure: Exposure) -> Region:
