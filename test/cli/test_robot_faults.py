@@ -107,8 +107,10 @@ def test_photographs_become_a_ceiling_with_a_true_map(vp4l, shared_data, tmp_pat
     vp4l("simulate", "drive", "--photographs", *photos, "--seconds", 1, "--frame-rate", 10)
     truth = load_tum(tmp_path / "drive/ground_truth.tum")
     start = [*truth.positions[0, :2], truth.rotations[0].as_rotvec()[2]]
+    exact = "{mount_angle_sigma: 0.001, lens_sigma: 0.0005}"
+    (tmp_path / "exact.yaml").write_text(f"/**/solver: {{ros__parameters: {exact}}}")
     words = ["--planar", "--initial-pose", *start, "--trajectory", "out.tum"]
-    vp4l("replay", "drive", "--map", "drive/map.yaml", *words)
+    vp4l("replay", "drive", "--map", "drive/map.yaml", "--params-file", "exact.yaml", *words)
     distances = compare(load_tum(tmp_path / "out.tum"), truth).distances
     assert (len(distances) > 7, distances.max() < 0.05) == (True, True)
     assert (

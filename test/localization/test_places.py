@@ -7,16 +7,17 @@ import pytest
 
 from benchmarks.runs import run
 from benchmarks.shaped_drives import shaped_run
-from benchmarks.starts import BASE, CASES, ROBOT, Case, changed_ceiling, start, surveyed_drive
+from benchmarks.starts import BASE, CASES, ROBOT, WIDE, Case, changed_ceiling, start, surveyed_drive
 from vp4l_ros import Pose
 from vp4l_ros.localization.estimate import State
 from vp4l_ros.localization.events import InitialPose, Now
 
 
 @pytest.mark.parametrize("name", ["panels", "mixed shapes", "panels, carried"])
-def test_the_place_is_found_within_metres(name):
-    outcomes = [start(CASES[name][0], seed) for seed in range(40, 43)]
-    assert np.median([each.metres for each in outcomes]) < 7
+def test_the_place_is_found_within_five_metres_with_a_wide_lens(name):
+    case = Case(replace(CASES[name][0].settings, camera=WIDE))
+    outcomes = [start(case, seed) for seed in range(40, 43)]
+    assert np.median([each.metres for each in outcomes]) < 5
     assert not any(each.wrong for each in outcomes)
 
 
