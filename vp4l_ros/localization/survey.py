@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from statistics import median
 
 import numpy as np
 
@@ -43,8 +44,8 @@ class Survey:
 
     def shared_sigma(self, luminaires: Sequence[Luminaire]) -> float:
         """What the map states and neighbours do not show among themselves, they have in common."""
-        stated = np.median([each.sigma for each in luminaires]) if luminaires else 0.0
-        return float(stated) * math.sqrt(max(1 - self.scale**2, 0))
+        stated = median(each.sigma for each in luminaires) if luminaires else 0.0
+        return stated * math.sqrt(max(1 - self.scale**2, 0))
 
     def reviewed(self, belief: Belief, path: float, slack: float) -> tuple[Survey, Belief]:
         """After `path` metres of driving: the new scale, and the belief under that prior.
