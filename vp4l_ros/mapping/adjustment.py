@@ -32,6 +32,7 @@ from vp4l_ros.mapping.graph import IN_MAP_FRAME, Graph
 from vp4l_ros.mapping.light_priors import (
     ceiling_factor,
     known_factors,
+    one_ceiling_factors,
     shape_factors,
     usual_tilt,
 )
@@ -145,6 +146,7 @@ class Adjustment:
         yield Factor(OnFloor(), np.diag(1 / self.floor_sigmas[[0, 1, 1]]), _STEP_LOSS)
         yield from self.robot.factors()
         yield from shape_factors(graph, seen_edges(graph, hits_of(graph)), self._tilt_sigma)
+        yield from one_ceiling_factors(graph)
         yield from known_factors(graph, self.known)
         yield from self._gauge_factors()
         # The largest comes last, since each is added to the sum of those before it.

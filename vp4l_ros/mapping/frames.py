@@ -27,7 +27,15 @@ _LIKELY = 3.0  # Nats: twenty to one.
 _INSIDE = 0.7  # Nats for each light that a complete map holds.
 _MOST = 0.6  # Of the lights seen.
 _RAISED = 0.08  # Of the lights' height. More misfit is the camera's height, and not its lens.
+_MIN_KEYFRAMES = 5
 _MIN_SHARE = 0.2  # Of the largest section's sights, for the first one to set the frame.
+
+
+def drop_scraps(graph: Graph) -> None:
+    """Sections too short to show anything."""
+    sections, counts = np.unique(graph.sections, return_counts=True)
+    for section in sections[counts < min(_MIN_KEYFRAMES, counts.max())].tolist():
+        graph.drop_section(section)
 
 
 def join_sections(adjustment: Adjustment) -> None:
@@ -112,6 +120,8 @@ def scale_to_ceiling(graph: Graph, height: float | None) -> None:
 
 def lay_on_start(graph: Graph, start: Pose | None) -> None:
     """The base, at its first image's stamp, is at `start` or else at the origin."""
+    if graph.sections[0] == IN_MAP_FRAME:
+        return
     place, heading = _start_of(graph)
     start = start or Pose.identity()
     turn = cmath.rect(1, start.yaw - heading)

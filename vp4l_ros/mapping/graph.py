@@ -6,6 +6,7 @@ a set of keyframes whose poses are known relative to each other.
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
@@ -13,6 +14,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
+from vp4l_ros.errors import InputError
 from vp4l_ros.estimation.travel import ODOMETRY, STAMP_OFFSET, places_of
 from vp4l_ros.estimation.variables import (
     LUMINAIRES,
@@ -26,6 +28,7 @@ from vp4l_ros.mapping.keyframes import Guide, Keyframes
 from vp4l_ros.mapping.lens import Lens
 from vp4l_ros.mapping.runs import Run
 
+_MIN_KEPT_SHARE = 0.2  # Of all sights.
 NO_ID = -1
 IN_MAP_FRAME = -1  # The section that a reference or a known map has placed.
 
@@ -141,6 +144,13 @@ class Graph:
         return np.asarray(ndimage.median(values, self.sights.lights, np.arange(self.light_count)))
 
     def keep_sights(self, kept: np.ndarray) -> None:
+        """Raises InputError once most of what was seen has had to be left out."""
+        causes: Counter[str] = Counter()
+        for cause, sights in self.left_out:
+            causes[cause] += sights
+        if kept.sum() <= _MIN_KEPT_SHARE * (kept.sum() + causes.total()):
+            usual = "".join(f": the usual one {cause}" for cause, _ in causes.most_common(1))
+            raise InputError(f"too few of the lights seen can be mapped{usual}")
         self.sights = self.sights.take(kept)
         self.relabel(self.sights.lights)
 

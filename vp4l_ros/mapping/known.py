@@ -48,11 +48,14 @@ def compare_with_known(adjustment: Adjustment) -> Comparison:
         return Comparison(tied, np.zeros(len(tied)), np.zeros(0, bool))
     indices, distances = _nearest(adjustment, np.full(len(known), _MOST_MOVE), True, tied)
     reach = np.full(len(known), np.median(sight_ranges(graph)))
-    missed = chances_to_see(graph, Faces.of(known), reach) >= _CHANCES
+    chances = chances_to_see(graph, Faces.of(known), reach)
+    missed = chances >= _CHANCES
     # A plain one has moved only if its old place was seen to be empty.
     ids = graph.of_lights(graph.sights.ids)
     overlaps = distances < np.array([each.width for each in known])[indices] / 2 + _NEAR
-    indices = np.where((tied >= 0) | (ids != NO_ID) | missed[indices] | overlaps, indices, -1)
+    indices = np.where(
+        (tied >= 0) | (ids != NO_ID) | (chances[indices] > 0) | overlaps, indices, -1
+    )
     missed[indices[indices >= 0]] = False
     return Comparison(indices, distances * ((tied < 0) & (indices >= 0)), missed)
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from vp4l_ros.estimation.least_squares import Factor, cauchy
-from vp4l_ros.estimation.priors import Anchor, LevelFaces
+from vp4l_ros.estimation.priors import Anchor, LevelFaces, Ties
 from vp4l_ros.estimation.travel import places_of
 from vp4l_ros.estimation.variables import LUMINAIRES, Faces, Poses
 from vp4l_ros.geometry.pose import rotations_from_vectors
@@ -19,6 +19,10 @@ from vp4l_ros.mapping.view_odometry import quarter_turns
 
 _TILT_BY_SLACK = 0.1  # Radians more for each pixel of unusual misfit, which a tilt may cause.
 _SAME_HEIGHT = 0.02  # The share of their height within which lights count as on one ceiling.
+_NEAR_HEIGHT, _HANGING_SIGMA = (
+    0.06,
+    0.012,
+)  # A share that may be error, and metres that may be true.
 _CEILING_SIGMA = 0.003  # Metres, of the mean of those.
 # Too weak to bias anything. They keep still what no sight has shown.
 _UNSEEN_SIGMA, _HEIGHT_SIGMA, _FREE_SIGMA = 0.3, 3.0, 300.0
@@ -61,6 +65,21 @@ def on_ceiling(graph: Graph, lights: np.ndarray) -> np.ndarray:
     )
     best = (totals[high] - totals[low]).argmax()
     return np.asarray(lights[order[low[best] : high[best]]])
+
+
+def one_ceiling_factors(graph: Graph) -> Iterator[Factor]:
+    """Lights that seem to hang at about one height most likely do so exactly."""
+    sections, heights, pairs = graph.light_sections, graph.heights, []
+    for section in np.unique(sections).tolist():
+        lights = np.flatnonzero(sections == section)
+        usual = on_ceiling(graph, lights)
+        best = usual[graph.counts[usual].argmax()]
+        near = np.abs(heights[lights] - heights[best]) < _NEAR_HEIGHT * heights[best]
+        pairs += [(best, each) for each in lights[near].tolist() if each != best]
+    if pairs:
+        first, second = np.transpose(pairs)
+        ties = Ties(first, second, np.zeros((len(pairs), 3)))
+        yield Factor(ties, np.diag([0, 0, 1 / _HANGING_SIGMA]), cauchy(6))
 
 
 def ceiling_factor(graph: Graph, lights: np.ndarray) -> Factor:

@@ -15,7 +15,7 @@ from vp4l_ros.luminaires.luminaire_map import LuminaireMap
 from vp4l_ros.mapping import frames
 from vp4l_ros.mapping.adjustment import Adjustment
 from vp4l_ros.mapping.calibration import Calibration, calibration_of
-from vp4l_ros.mapping.graph import IN_MAP_FRAME, Graph
+from vp4l_ros.mapping.graph import Graph
 from vp4l_ros.mapping.known import match_known
 from vp4l_ros.mapping.loops import close_loops, cut_where_carried, leave_out_possible_repeats
 from vp4l_ros.mapping.reference import lay_on_reference
@@ -28,6 +28,7 @@ from vp4l_ros.mapping.slack import pixel_residuals
 from vp4l_ros.mapping.start import join_pieces, start_graph
 
 STAGES = ("following lights", "calibrating", "closing loops", "finding the frame", "adjusting")
+_EARLY_LENIENCY = 2.0  # A light's single pass fits worse than all of its passes will.
 _DRAWS = 256  # They give each sigma to about 4 %.
 
 
@@ -87,10 +88,11 @@ def _build(runs: list[Run], settings: MappingSettings, stages: Iterator[object])
 
     next(stages)
     adjustment.adjust(rounds=4, steps=6)
-    _weed(adjustment)
+    _weed(adjustment, _EARLY_LENIENCY)
     join_pieces(graph)
     adjustment.loosen(1.0)
     cut_where_carried(adjustment)
+    frames.drop_scraps(graph)
     if any(run.reference for run in runs):
         lay_on_reference(graph)
     adjustment.adjust(rounds=2)
@@ -108,20 +110,19 @@ def _build(runs: list[Run], settings: MappingSettings, stages: Iterator[object])
         frames.join_sections(adjustment)
     frames.keep_one_section(graph)
     frames.scale_to_ceiling(graph, settings.ceiling_height)
+    frames.lay_on_start(graph, settings.robot.initial_pose)
 
     next(stages)
     adjustment.adjust()
     _weed(adjustment)
     leave_out_possible_repeats(adjustment)
     leave_out_doubtful(graph)
-    check_fit(graph)
     adjustment.adjust(rounds=2)
     draws = adjustment.draws(_DRAWS)
     adjustment.robot.hold_unshown(draws)
     adjustment.adjust()
     adjustment.apply_lens()
-    if graph.sections[0] != IN_MAP_FRAME:
-        frames.lay_on_start(graph, settings.robot.initial_pose)
+    frames.lay_on_start(graph, settings.robot.initial_pose)
 
     lights, changes = describe_lights(adjustment, draws)
     unvisited = [each for each in adjustment.known if each.id in changes.unvisited]
@@ -142,6 +143,6 @@ def _build(runs: list[Run], settings: MappingSettings, stages: Iterator[object])
     )
 
 
-def _weed(adjustment: Adjustment) -> None:
-    leave_out_misfits(adjustment)
+def _weed(adjustment: Adjustment, leniency: float = 1.0) -> None:
     check_fit(adjustment.graph)
+    leave_out_misfits(adjustment, leniency)

@@ -213,7 +213,8 @@ def _weigh(
     stretch = np.log(np.abs(gains * above[0] / above[1])) / _HEIGHT_SCALE_SIGMA
     evidence -= np.minimum(stretch**2 / 2, _WRONG_HEIGHT)
     evidence += target.inside * extra
-    return evidence + misses * math.log((1 - _FOUND) / max(1 - chance, 0.4)), partners
+    surplus = np.maximum(misses - (1 - _FOUND) * (extra + misses), 0)  # Some lights are just off.
+    return evidence + surplus * math.log((1 - _FOUND) / max(1 - chance, 0.4)), partners
 
 
 def _differ(places: np.ndarray, gains: np.ndarray, shifts: np.ndarray, index: int) -> np.ndarray:

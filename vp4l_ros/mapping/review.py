@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -20,7 +19,6 @@ from vp4l_ros.mapping.settings import MappingSettings
 from vp4l_ros.mapping.start import ASSUMED_HEIGHT
 
 _MAX_SLACK = 2.5  # Pixels. A fit that leaves more has not found what the camera saw.
-_MIN_KEPT_SHARE = 0.3  # Of all sights.
 _ODD_SCALE, _ODD_HEIGHT, _ODD_REFERENCE = 0.06, 0.06, 0.15  # A share, and metres.
 _ODD_KNOWN = 4.0  # Sigmas.
 _ROUGH_FLOOR = (0.03, 0.03)  # Metres and radians.
@@ -28,16 +26,10 @@ _BROADCAST_ERROR = 0.02  # Metres, beside three sigmas, beyond which the decoder
 
 
 def check_fit(graph: Graph) -> None:
-    causes: Counter[str] = Counter()
-    for cause, sights in graph.left_out:
-        causes[cause] += sights
-    if len(graph.sights) <= _MIN_KEPT_SHARE * (len(graph.sights) + causes.total()):
-        usual = "".join(f": the usual one {cause}" for cause, _ in causes.most_common(1))
-        raise InputError(f"too few of the lights seen can be mapped{usual}")
     if (slack := float(np.median(graph.sights.slacks))) > _MAX_SLACK:
         raise InputError(
             f"no still ceiling explains the images, which stay {slack:.0f} px off: is the "
-            "calibration for this camera and resolution, and is the camera fixed to the robot?"
+            "calibration for this camera, is the image mirrored, or is the camera loose?"
         )
 
 
@@ -73,6 +65,8 @@ def warnings_of(
     if abs(rise) > _ODD_HEIGHT:
         yield f"the camera comes out {rise:+.2f} m from its height in TF: check the heights given"
     errors, sigmas = known_errors(adjustment)
+    if adjustment.known and len(sigmas) < 2:
+        yield "no lights were seen at the known luminaires: is their frame the reference's?"
     worst = np.linalg.norm(errors, axis=1)
     if len(sigmas) <= FEW_KNOWN and (worst > _ODD_KNOWN * sigmas).any():
         yield f"a known luminaire is {worst.max() * 1000:.0f} mm off what was seen: measure again"

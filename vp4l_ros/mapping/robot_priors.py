@@ -78,6 +78,12 @@ class RobotPriors:
         free[ODOMETRY][0] &= is_placed or bool(graph.ceiling_height and graph.mount)
         free[LENS][0] &= sees_depth or (has_heights and not is_height_open)
         free[MOUNT][2] &= finds_height and settings.robot.planar
+        # The base is wherever the mount puts it, unless something else tells how it moves.
+        is_followed = any(
+            guide.wheels.known.any() or run.reference
+            for guide, run in zip(graph.guides, graph.runs, strict=True)
+        )
+        free[MOUNT][[0, 1, 5]] &= is_followed
         free[FLOOR][0] &= finds_height
         return free
 

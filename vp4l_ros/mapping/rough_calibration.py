@@ -25,7 +25,7 @@ _MOVING = 0.01  # Heights and radians in a stretch.
 _TEMPERING = 0.25  # Misfits come from the rough model, and are far from independent.
 _LEAST_MISFITS = (0.002, 0.001)  # Metres and radians.
 _UNRELATED = 0.5  # The share of the chords that is left unexplained.
-_SURE_TURNING = 0.5  # Radians, as a root sum of squares, that show the sense of turning.
+_SURE_TURNING = 0.05  # The sum of squared radians that shows the sense of turning.
 
 
 @dataclass(frozen=True)
@@ -54,14 +54,14 @@ def calibrate_roughly(
     if len(seen) < _MIN_STRETCHES:
         return None
     gains, misfits = _regress(np.stack([seen + 0 * turns, 1 - np.exp(1j * turns)], -1), chords)
-    scales, turn_misfits = _regress(np.stack([turns, chords.real], -1), seen_turns + 0 * turns)
+    _, turn_misfits = _regress(np.stack([turns, chords.real], -1), seen_turns + 0 * turns)
     spreads = np.hypot(misfits, _LEAST_MISFITS[0]) ** 2 * np.hypot(turn_misfits, _LEAST_MISFITS[1])
     costs = _TEMPERING * len(seen) * np.log(spreads) + np.abs(_OFFSETS) / _OFFSET_SCALE
     best = int(costs.argmin())
     return RoughCalibration(
         float(_OFFSETS[best]),
         complex(gains[best, 0]),
-        bool(scales[best, 0] < -0.5 and np.linalg.norm(turns[best]) > _SURE_TURNING),
+        bool(turns[best] @ seen_turns < -max(turns[best] @ turns[best] / 2, _SURE_TURNING)),
         bool(misfits[best] >= _UNRELATED * np.abs(chords[best]).mean()),
     )
 

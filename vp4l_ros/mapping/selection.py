@@ -17,7 +17,7 @@ from vp4l_ros.mapping.plan import Plan, near_pairs, tree_of, xy_of
 from vp4l_ros.mapping.slack import surprises
 from vp4l_ros.mapping.view_odometry import on_plane
 
-_MISFIT_METRES, _MISFIT_FACTOR = 0.02, 5.0  # A light must exceed both, the latter of the usual.
+_MISFIT_METRES, _MISFIT_FACTOR = 0.02, 4.0  # A light must exceed both, the latter of the usual.
 _MISSHAPEN_METRES = 0.05
 _OUTLIER = 25.0  # Times the usual chi-squared.
 _MIN_SIGHTS, _MIN_PARALLAX = 4, 0.15  # The latter in heights.
@@ -25,17 +25,20 @@ _MAX_TILT = math.radians(65)
 _MIN_HEIGHT, _MAX_HEIGHT = 0.15, 6.0  # Above the camera, in metres and in usual heights.
 _MIN_SEEN_SHARE = 0.35  # Of the keyframes in which it should have been.
 _WELL_INSIDE = 0.85  # Of the field of view.
-_SAME_HEIGHT = 0.08  # Of the height, for two lights that cannot overlap.
+_OUTLINE_WORTH = 4  # In sights as a disc. From far off, any luminaire is taken for one.
+_SAME_HEIGHT = 0.12  # Of the height, for two lights that cannot overlap.
 _CORNERS = np.array([[-1, -1, 0], [1, -1, 0], [1, 1, 0], [-1, 1, 0]]) / 2
 
 
-def leave_out_misfits(adjustment: Adjustment) -> None:
+def leave_out_misfits(adjustment: Adjustment, leniency: float = 1.0) -> None:
     """Lights that are no still face overhead, and single sights that contradict their light."""
     graph = adjustment.graph
     metres = graph.medians(graph.sights.slacks * adjustment.residuals().pixel_sizes)
     scatter = scatters(graph)
-    moves = scatter > max(_MISFIT_METRES, _MISFIT_FACTOR * np.median(scatter[graph.sights.lights]))
-    misshapen = metres[~moves] > _MISSHAPEN_METRES
+    moves = scatter / leniency > max(
+        _MISFIT_METRES, _MISFIT_FACTOR * np.median(scatter[graph.sights.lights])
+    )
+    misshapen = metres[~moves] / leniency > _MISSHAPEN_METRES
     graph.leave_out(moves, "moves, or is a reflection")
     graph.leave_out(misshapen, "is no rectangle, strip or disc")
     heights = graph.heights
@@ -45,10 +48,9 @@ def leave_out_misfits(adjustment: Adjustment) -> None:
     graph.leave_out(
         odd | (graph.faces.poses.rotations[:, 2, 2] < math.cos(_MAX_TILT)), "is not overhead"
     )
-    if len(graph.sights):
-        ratios = surprises(graph.sights, adjustment.residuals())
-        fits = ratios < _OUTLIER * max(np.median(ratios), 1)
-        graph.keep_sights(fits & (np.bincount(graph.sights.lights, fits)[graph.sights.lights] > 1))
+    ratios = surprises(graph.sights, adjustment.residuals())
+    fits = ratios < _OUTLIER * max(np.median(ratios), 1)
+    graph.keep_sights(fits & (np.bincount(graph.sights.lights, fits)[graph.sights.lights] > 1))
 
 
 def leave_out_doubtful(graph: Graph) -> None:
@@ -59,8 +61,7 @@ def leave_out_doubtful(graph: Graph) -> None:
         ("shows only now and then, as a reflection or a screen does", _is_fleeting),
         ("repeats another's place or ID", _is_repeat),
     ):
-        if len(graph.sights):
-            graph.leave_out(test(graph) & (graph.of_lights(graph.sights.known) < 0), cause)
+        graph.leave_out(test(graph) & (graph.of_lights(graph.sights.known) < 0), cause)
 
 
 def chances_to_see(graph: Graph, faces: Faces, ranges: np.ndarray) -> np.ndarray:
@@ -121,12 +122,14 @@ def _is_fleeting(graph: Graph) -> np.ndarray:
 def _is_repeat(graph: Graph) -> np.ndarray:
     """Of two that overlap or send one ID, the one that was seen less."""
     plan = Plan.of_graph(graph)
-    ranks = graph.counts + len(graph.sights) * (graph.of_lights(graph.sights.known) >= 0)
-    first, second = near_pairs(plan, plan, 0.1)
-    heights = graph.heights
-    clash = _holds(plan.take(first), plan.places[second]) | _holds(
-        plan.take(second), plan.places[first]
-    )
+    ranks = graph.counts * np.where(plan.discs, 1, _OUTLINE_WORTH)
+    ranks += _OUTLINE_WORTH * len(graph.sights) * (graph.of_lights(graph.sights.known) >= 0)
+    (first, second), heights = near_pairs(plan, plan, 0.5), graph.heights
+    cameras = graph.cameras.positions[graph.sights.keyframes]
+    eyes = (graph.medians(cameras[:, 0]) + 1j * graph.medians(cameras[:, 1]))[second]
+    # A piece of a luminaire is often taken to hang nearer or further along the same line of sight.
+    behind = eyes + (plan.places[second] - eyes) * heights[first] / heights[second]
+    clash = _holds(plan.take(first), behind) | _holds(plan.take(second), plan.places[first])
     clash &= np.abs(heights[first] - heights[second]) < _SAME_HEIGHT * heights[first]
     clash |= (plan.ids[first] == plan.ids[second]) & (plan.ids[first] != NO_ID)
     repeats, order = np.zeros(len(plan), bool), np.argsort(np.argsort(-ranks))

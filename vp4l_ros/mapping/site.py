@@ -87,7 +87,7 @@ def describe_lights(
         lights.append(MappedLight(luminaire, height_sigmas[index], counts[index], residuals[index]))
         if comparison.moves[index]:
             changes.moved[number] = float(comparison.moves[index])
-        elif known and not before:
+        elif len(known) > FEW_KNOWN and not before:
             changes.appeared.append(number)
     taken = {each.luminaire.id for each in lights}
     for index, each in enumerate(known):
