@@ -51,8 +51,14 @@ def test_no_kind_of_fault_gives_a_confident_wrong_pose(kind):
     assert not faulty_run(kind, seed=len(kind)).wrong_times
 
 
-def test_a_carried_robot_is_not_held_by_one_light_that_happens_to_fit():
-    assert not faulty_run("carried", seed=1118).wrong_times
+@pytest.mark.parametrize("seed", [1118, 101112, 101167])
+def test_a_robot_carried_to_a_like_view_waits_for_more(seed):
+    assert not faulty_run("carried", seed).wrong_times
+
+
+@pytest.mark.parametrize("seed", [101059, 101066])
+def test_a_start_under_a_moved_luminaire_is_weighed_against_its_neighbours(seed):
+    assert not faulty_run("a luminaire unmapped, and one moved", seed).wrong_times
 
 
 def test_as_installed_the_truth_lies_in_the_ellipse_as_often_as_stated():

@@ -8,6 +8,7 @@ on its light changes.
     matched by its ID           -log(misplaced ID), and more for being just where it was expected
     a light not matched         log(the share of clutter), less still if it sends a mapped ID
     a luminaire in view, unseen log(the share of lights that are off)
+    once, for the survey        log(the chance of a map as wrong as the matches need)
 """
 
 from __future__ import annotations
@@ -34,6 +35,8 @@ AS_EXPECTED = 4.5  # An ID lies within the gate, and not merely somewhere in the
 _AGAINST_ID = -4.0
 # Beyond this slant, lights are found and mapped too unreliably for their absence to mean anything.
 OVERHEAD = math.cos(math.radians(55))
+# A map is often off by so many times what it states, and beyond that a power law holds.
+_USUAL_SURVEY, _SURVEY_TAIL, _WORST_SURVEY = 2.0, 3.0, 5.0
 _REMEMBERED = 400
 _CLUTTER_CELL = 0.5  # Metres. Clutter that is met again at the same place counts once.
 _ASSUMED_COUNT, _RECENT_COUNT = 3.0, 25.0  # Lights, behind a share's prior and in its memory.
@@ -50,6 +53,10 @@ class Share:
     @property
     def met(self) -> float:
         return (self.events + self.assumed * _ASSUMED_COUNT) / (self.trials + _ASSUMED_COUNT)
+
+    @property
+    def others(self) -> float:
+        return self.trials - self.events
 
     @property
     def log_chance(self) -> float:
@@ -96,6 +103,7 @@ class Evidence:
             if luminaire.id not in self._terms:
                 change += self._set(luminaire.id, self.off.log_chance)
                 self.off = self.off.after(1, 1)
+        change += self._set("survey", _log_chance_of_survey(tracked.survey.scale))
         present = {light.track for light in frame.lights}
         self._clutter_keys = {n: key for n, key in self._clutter_keys.items() if n in present}
         return change
@@ -138,6 +146,11 @@ class Evidence:
         if len(self._terms) > _REMEMBERED:
             del self._terms[next(iter(self._terms))]
         return term - before
+
+
+def _log_chance_of_survey(scale: float) -> float:
+    """Else a pose that rests on one moved luminaire could blame all others on the map."""
+    return -min(_SURVEY_TAIL * max(math.log(scale / _USUAL_SURVEY), 0), _WORST_SURVEY)
 
 
 def expected_in_view(camera: Pose, frame: Frame) -> list[Luminaire]:

@@ -85,7 +85,7 @@ class Hypotheses:
                 kept.append(each)
         self.all = kept[:MAX_HYPOTHESES]
         # A vague one says that all lights so far were clutter. Two matches refute that.
-        if (winner := self.winner) and winner.evidence.clutter.trials > _ENOUGH_LIGHTS:
+        if (winner := self.winner) and winner.evidence.clutter.others > _ENOUGH_LIGHTS:
             self.all = [each for each in self.all if each is winner or not each.is_vague]
         # What is dropped for lack of room must not count in favour of the rest.
         if len(kept) > MAX_HYPOTHESES and (dropped := kept[MAX_HYPOTHESES].log_odds) > 0:

@@ -94,16 +94,20 @@ class Hypothesis:
         if chance > CHANCES.carried_in_view:
             self.evidence.reopen()
             self.log_aliased = max(self.log_aliased, UNCONFIRMED)
-        clutter = {light.track for light in frame.lights} - matched
-        # A jump explains new clutter at a break far better than a slip does.
-        telltale = chance == CHANCES.carried_at_a_break and clutter - self._clutter
-        if matches and (self.filter.slipped or not followed) and not telltale:
+        if matches and (self.filter.slipped or not followed):
             change = first_match_gain(Region.of_belief(belief))
-        self._clutter = clutter
-        if frame.any_light_has(Problem.SIGNAL_CHANGED) and not self.identified:
+        # A slip keeps the tracks. Without them, a grid looks the same from many other cells.
+        aliased = chance == CHANCES.carried_at_a_break and matches and self._is_new(before, frame)
+        if (aliased or frame.any_light_has(Problem.SIGNAL_CHANGED)) and not self.identified:
             self.evidence.ids.clear()
             self.log_aliased = math.log(0.5)
+        self._clutter = {light.track for light in frame.lights} - matched
         return -math.log(chance), change + self.weigh(frame)
+
+    def _is_new(self, before: Sequence[Match], frame: Frame) -> bool:
+        """Whether at least half of the lights in view were not in the latest frame."""
+        known = self._clutter | {match.sighting.track for match in before}
+        return 2 * sum(light.track not in known for light in frame.lights) >= len(frame.lights)
 
     def _chance_of_a_jump(self, before: Sequence[Match], camera: Pose, frame: Frame) -> float:
         """Given that none of the luminaires that it matched `before` is followed any longer."""

@@ -131,9 +131,7 @@ class Localizer:
         hypotheses = self._hypotheses
         best = max(hypotheses.all, key=lambda each: each.log_odds, default=None)
         winner = hypotheses.winner
-        if winner and (
-            winner.log_aliased < UNCONFIRMED or winner.evidence.clutter.met < _SUSPICIOUS_CLUTTER
-        ):
+        if winner and not _may_be_aliased(winner):
             self._search.stop()
         elif pose := self._search.update(frame, best.initial if best else None):
             if winner and winner.pose.distance_to(pose) < _MAX_SIGMA:
@@ -205,7 +203,7 @@ class Localizer:
         if speed * self._hand_eye.correction.suspected_offset > _HARMLESS:
             return "the images' stamps may be wrong; a turn or a change of speed will show it"
         if winner.log_aliased > UNCONFIRMED:
-            return "a light's signal has changed; waiting for its ID"
+            return "the lights changed at once, as when carried; an ID or driving on will show"
         if (
             winner is not self._published
             and len(winner.evidence.ids) < 2
@@ -222,6 +220,12 @@ class Localizer:
         ):
             return "checking the images' stamps against odometry"
         return ""
+
+
+def _may_be_aliased(hypothesis: Hypothesis) -> bool:
+    if hypothesis.log_aliased == UNCONFIRMED:
+        return hypothesis.evidence.clutter.met >= _SUSPICIOUS_CLUTTER
+    return hypothesis.log_aliased > UNCONFIRMED
 
 
 def _view_fixes_pose(tracked: Filter) -> bool:

@@ -44,8 +44,8 @@ def seeds_within(parent: Hypothesis, frame: Frame, taken: list[Pose]) -> list[Hy
     lights = [
         each for each in frame.lights if can_anchor(each) and (each.anonymous or each.luminaire)
     ]
-    # With six free degrees, only a whole light fixes the pose.
-    lights = [each for each in lights if frame.planar or each.sighting.is_whole]
+    # Only a robot is known to be nearly level, without which a part of a light fixes no pose.
+    lights = [each for each in lights if frame.capture.mount or each.sighting.is_whole]
     lights.sort(key=lambda light: not light.sighting.is_whole)
     # A light is tried again when more can be seen of it, or beside it.
     keys = [hash((each.track, each.sighting.edge_count, len(lights))) for each in lights[:_ANCHORS]]
@@ -149,8 +149,8 @@ def _fitted(starts: list[Start], frame: Frame, taken: list[Pose]) -> Iterator[tu
 
 def _belief(start: Start, frame: Frame, height_sigma: float, scale: float = 1.0) -> Belief:
     first = start.matches[0]
-    shows_tilt = first.luminaire.shape == Shape.RECTANGLE or frame.capture.mount is None
-    sigmas = scale * _LOOSE if shows_tilt else _NEARLY_LEVEL.copy()
+    shows_tilt = first.luminaire.shape == Shape.RECTANGLE and first.sighting.is_whole
+    sigmas = scale * _LOOSE if shows_tilt or not frame.capture.mount else _NEARLY_LEVEL.copy()
     if first.luminaire.is_disc and len(start.matches) == 1:
         sigmas[[0, 1, 5]] = 1.0, 1.0, SLICE_SIGMA
     return Belief.around(start.base, sigmas, frame, height_sigma)

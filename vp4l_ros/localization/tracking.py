@@ -68,7 +68,9 @@ class Filter:
     def _associate(self, frame: Frame) -> Association:
         present = {light.track for light in frame.lights}
         followed = {match.sighting.track for match in self.matches} & present
-        settled = {m.sighting.track for m in self.matches if m.sighting.is_whole}
+        # A start rests on its own light, even if that is only a part of one.
+        is_start = self.last_fix_ns is None
+        settled = {m.sighting.track for m in self.matches if m.sighting.is_whole or is_start}
         arguments = (frame, self.survey, self.slack, settled)
         found = associate(self.belief, *arguments)
         self.slipped = False
