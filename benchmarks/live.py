@@ -77,7 +77,7 @@ def measure(settings: DriveSettings, composed: bool) -> list[object]:
 
 
 def main() -> None:
-    print("Triples are detector / decoder / solver.\n")
+    print("With three processes, triples are detector / decoder / solver.\n")
     heading = ["Image", "Processes", "Poses", "Latency ms, median / 95 %", "% of a core", "Peak MB"]
     print_table(heading, [measure(VGA, True), measure(VGA, False), measure(HD, True)])
 
