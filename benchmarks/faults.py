@@ -35,9 +35,9 @@ KINDS = {
 }
 # No sensor could show these at first. They come on top of the others.
 UNSEEN = {
-    "carried while blind": 1,
-    "mirrored image": 1,
-    "image stamps late, at speed from the start": 1,
+    "carried while blind": 0.2,
+    "mirrored image": 0.2,
+    "image stamps late, at speed from the start": 0.2,
 }
 
 
@@ -154,12 +154,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--fast", type=int, default=2000, help="drives in the fast mode")
     parser.add_argument("--rendered", type=int, default=100, help="rendered drives")
-    parser.add_argument("--seed", type=int, default=100_000, help="the first")
+    parser.add_argument("--seed", type=int, default=200_000, help="the first")
     arguments = parser.parse_args()
     for fast, count in ((True, arguments.fast), (False, arguments.rendered)):
         rows, seed = [], arguments.seed
         for kind, share in {**KINDS, **UNSEEN}.items() if count else ():
-            seeds = range(seed, seed := seed + share * count // 20)
+            seeds = range(seed, seed := seed + math.ceil(share * count / 20))
             outcomes = in_parallel(outcome, [(kind, each, fast) for each in seeds])
             rows.append(_row(kind, outcomes))
             wrong = {

@@ -93,7 +93,7 @@ class Hypotheses:
                 each.log_odds -= dropped
 
     def _needs_seeds(self, light: SeenLight, frame: Frame) -> bool:
-        usable = light.sighting.is_whole or (frame.planar and can_anchor(light))
+        usable = light.sighting.is_whole or (frame.planar and can_anchor(light.sighting))
         return (
             light.just_read
             and usable

@@ -25,6 +25,7 @@ from vp4l_ros.localization.prediction import predict
 from vp4l_ros.localization.published import base_at_stamp
 from vp4l_ros.localization.ride import Ride
 from vp4l_ros.localization.settings import LocalizerSettings
+from vp4l_ros.localization.starts import can_anchor
 from vp4l_ros.localization.tracking import Filter
 from vp4l_ros.luminaires.luminaire_map import LuminaireMap
 from vp4l_ros.luminaires.reading_problem import Problem
@@ -230,9 +231,8 @@ def _may_be_aliased(hypothesis: Hypothesis) -> bool:
 
 def _view_fixes_pose(tracked: Filter) -> bool:
     sightings = [match.sighting for match in tracked.matches]
-    return sum(each.edge_count or 2 for each in sightings) >= 4 and any(
-        each.is_whole for each in sightings
-    )
+    edges = sum(each.edge_count or 2 for each in sightings)
+    return edges >= 4 and any(map(can_anchor, sightings))
 
 
 def _ids_are_due(winner: Hypothesis, frame: Frame) -> bool:

@@ -42,7 +42,9 @@ def seeds_within(parent: Hypothesis, frame: Frame, taken: list[Pose]) -> list[Hy
     Those near a pose that is `taken` are left out.
     """
     lights = [
-        each for each in frame.lights if can_anchor(each) and (each.anonymous or each.luminaire)
+        each
+        for each in frame.lights
+        if can_anchor(each.sighting) and (each.anonymous or each.luminaire)
     ]
     # Only a robot is known to be nearly level, without which a part of a light fixes no pose.
     lights = [each for each in lights if frame.capture.mount or each.sighting.is_whole]

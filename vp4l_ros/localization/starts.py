@@ -14,6 +14,7 @@ from vp4l_ros.geometry.pose import Pose
 from vp4l_ros.geometry.vectors import following, unit
 from vp4l_ros.localization.frame import Frame, SeenLight
 from vp4l_ros.luminaires.luminaire import Luminaire, Shape
+from vp4l_ros.luminaires.observations import Sighting
 
 _PARTNERS = 3
 _SPACING_ERROR = (0.06, 0.04)  # Metres, and a share, by which two lights' distance may be off.
@@ -27,10 +28,10 @@ class Start(NamedTuple):
     matches: list[Match]
 
 
-def can_anchor(light: SeenLight) -> bool:
+def can_anchor(sighting: Sighting) -> bool:
     """It must fix a place: a centre, or two edges that meet."""
-    seen = light.sighting.seen_edges
-    return bool(light.sighting.spot or (seen[::2].any() and seen[1::2].any()))
+    seen = sighting.seen_edges
+    return bool(sighting.spot or (seen[::2].any() and seen[1::2].any()))
 
 
 def starts_for(light: SeenLight, luminaire: Luminaire, base: Pose, frame: Frame) -> Iterator[Start]:

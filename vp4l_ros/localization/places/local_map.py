@@ -117,7 +117,7 @@ class LocalMap:
         new: list[Luminaire] = []
         for light in frame.lights:
             overhead = camera.rotation[2] @ light.sighting.direction > OVERHEAD
-            if self.filter.explains(light.track) or not (overhead and can_anchor(light)):
+            if self.filter.explains(light.track) or not (overhead and can_anchor(light.sighting)):
                 continue
             found = self._guessed(light.sighting, camera)
             if found and all(
