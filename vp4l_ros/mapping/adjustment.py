@@ -195,6 +195,10 @@ class Adjustment:
         if len(wheels.ends):
             twists = self.graph.variables[TWIST][wheels.ends][:, [0, 1, 5]]
             sigmas = np.hypot(self.wheel_sigmas * _root_lengths(wheels), _STAMP_JITTER * twists)
+            # Over a long way, which the chord may hide, lost heading also moves the end aside.
+            detours = self.graph.keyframes.detours[wheels.ends, None]
+            lost = _BLIND * self.wheel_sigmas[2] * np.sqrt(detours)
+            sigmas = np.hypot(sigmas, lost * np.where([True, True, False], detours / 2, 1))
             sigmas *= np.where(self._is_watched(wheels), 1, _BLIND)[:, None]
             yield Factor(wheels, np.eye(3) / sigmas[..., None], _STEP_LOSS)
         if len(view.ends):  # The sights say the same far better. This holds what they leave open.

@@ -121,7 +121,8 @@ class Graph:
     def distances(self) -> np.ndarray:
         """Metres driven up to each keyframe."""
         places = places_of(self.variables[POSE].positions)
-        return np.cumsum(np.abs(places - np.roll(places, 1)) * self.keyframes.linked)
+        chords = np.abs(places - np.roll(places, 1)) * self.keyframes.linked
+        return np.cumsum(np.maximum(chords, self.keyframes.detours))
 
     @property
     def counts(self) -> np.ndarray:

@@ -13,6 +13,7 @@ from vp4l_ros.mapping.paths import PlanarPath
 # Between keyframes, in heights of the ceiling above the camera and in radians. Closer ones add
 # little to a long drive, since a detector's errors change slowly with the viewpoint.
 _SPACING, _TURN_SPACING = 0.08, 0.15
+_LONGEST_STEP = 0.4  # Heights. Keyframes lie further apart only where images are missing.
 _WANTED, _DENSEST = 300, 0.15  # A drive that would have fewer gets closer ones, down to this share.
 
 
@@ -50,6 +51,7 @@ class Keyframes:
     images: np.ndarray  # Each one's index in its run.
     times: np.ndarray
     linked: np.ndarray  # Whether the travel from the keyframe before is known.
+    detours: np.ndarray  # Metres driven from that one, where images are missing in between; else 0.
 
     def __len__(self) -> int:
         return len(self.times)
@@ -87,7 +89,10 @@ def choose_keyframes(
             images, linked = _choose(
                 *each, offset, share * _SPACING * height, share * _TURN_SPACING
             )
-            columns.append((np.full(len(images), run), images, times[run][images], linked))
+            when = times[run][images]
+            driven = np.diff(guides[run].wheels.driven(when + offset), prepend=0.0) * linked
+            detours = driven * (driven > _LONGEST_STEP * height)
+            columns.append((np.full(len(images), run), images, when, linked, detours))
         return Keyframes(*map(np.concatenate, zip(*columns, strict=True)))
 
     sparse = chosen(1.0)

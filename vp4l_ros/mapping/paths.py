@@ -47,6 +47,11 @@ class PlanarPath:
         seconds = np.maximum(ends - starts, 1e-3)
         return chords * np.exp(-0.5j * turns) / seconds, turns / seconds
 
+    def driven(self, times: np.ndarray) -> np.ndarray:
+        """Metres along the path up to each time."""
+        lengths = np.append(0.0, np.cumsum(np.abs(np.diff(self.places))))
+        return np.asarray(np.interp(times, self.times, lengths))
+
     def covers(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
         """Whether all of the way was measured."""
         first, last = (
