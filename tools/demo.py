@@ -33,7 +33,7 @@ CEILING = Ceiling(5, 5, (1.6, 1.6), 3.0, "mixed", plain_share=0.6)
 SURVEY_SECONDS, SECONDS = 58, 20
 TAPE_ERROR = 0.002  # Metres, along each axis.
 MAX_RMS_ERROR = 0.01
-VIEW_SEED = 6  # Of a route that begins under all three shapes.
+VIEW_SEED = 1  # Of a route that begins under all three shapes.
 
 
 def run(*words: object) -> None:
@@ -110,7 +110,7 @@ def localize_through_nodes(session: Session) -> Comparison:
 
 def camera_view() -> np.ndarray:
     drive = Drive(DriveSettings(seconds=0.4, ceiling=CEILING, route_seed=VIEW_SEED))
-    detector, decoder = Detector(), Decoder()
+    detector, decoder = Detector(), Decoder(drive.map, drive.settings.sensor.row_time)
     for moment in (each for each in drive.moments() if each.image is not None):
         detection = detector.detect(moment.stamp_ns, moment.image, drive.settings.camera)
         identities = decoder.decode(moment.stamp_ns, detection.profiles)
