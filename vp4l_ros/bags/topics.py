@@ -2,20 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import NoReturn
 
 from vp4l_ros.bags.reader import Bag
 from vp4l_ros.errors import InputError
 from vp4l_ros.messages import CAMERA_INFO, COMPRESSED_IMAGE, IMAGE, TRANSFORMS, is_static_tf
 from vp4l_ros.messages.cameras import camera_namespace, names_rectified_images
-
-
-@dataclass(frozen=True)
-class CameraTopics:
-    image: str
-    camera_info: str | None  # None where a file gives the calibration.
-    rectified: bool
 
 
 def refuse(bag: Bag, problem: str) -> NoReturn:
