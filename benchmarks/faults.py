@@ -53,8 +53,8 @@ class Outcome:
 def faulty_run(kind: str, seed: int, fast: bool = True) -> Run:
     random = np.random.default_rng([seed, 3])
     ceiling = Ceiling(
-        columns=random.integers(5, 9),
-        rows=random.integers(4, 7),
+        columns=int(random.integers(5, 9)),
+        rows=int(random.integers(4, 7)),
         pitch=[(1.8, 1.8), (2.4, 1.8)][random.integers(2)],
         plain_share=random.choice([0, 0.5, 1, 1]),
     )
