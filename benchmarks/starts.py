@@ -102,15 +102,15 @@ CASES = {
     "mixed shapes": (Case(MIXED), 500),
     "panels, wide lens": (Case(replace(BASE, camera=WIDE)), 100),
     "mixed shapes, wide lens": (Case(replace(MIXED, camera=WIDE)), 100),
-    "panels, carried": (Case(replace(BASE, carried_at=CARRIED_AT)), 100),
-    "mixed shapes, carried": (Case(replace(MIXED, carried_at=CARRIED_AT)), 100),
+    "panels, carried": (Case(replace(BASE, carried_at=CARRIED_AT)), 50),
+    "mixed shapes, carried": (Case(replace(MIXED, carried_at=CARRIED_AT)), 50),
     "panels, rendered": (Case(replace(BASE, fast=False)), 10),
     "mixed shapes, rendered": (Case(replace(MIXED, fast=False)), 10),
     "a perfect grid": (Case(replace(BASE, seconds=8, ceiling=PERFECT)), 500),
     "another building's map": (Case(replace(BASE, seconds=8), other_building=True), 500),
-    "30 luminaires": (_sized(6, 6), 50),
-    "1,000 luminaires": (_sized(33, 34), 50),
-    "10,000 luminaires": (_sized(105, 106), 20),
+    "30 luminaires": (_sized(6, 6), 20),
+    "1,000 luminaires": (_sized(33, 34), 20),
+    "10,000 luminaires": (_sized(105, 106), 10),
 }
 
 
