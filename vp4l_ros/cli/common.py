@@ -44,6 +44,12 @@ def add_row_time(parser: argparse.ArgumentParser, purpose: str) -> None:
     )
 
 
+def add_initial_pose(parser: argparse.ArgumentParser, purpose: str) -> None:
+    parser.add_argument(
+        "--initial-pose", nargs=3, type=number(), metavar=("X", "Y", "YAW"), help=purpose
+    )
+
+
 def add_json(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object a line")
 

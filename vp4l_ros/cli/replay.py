@@ -17,7 +17,7 @@ from vp4l_ros.bags.reader import Bag
 from vp4l_ros.bags.topics import refuse
 from vp4l_ros.bags.writer import bag_writer
 from vp4l_ros.cli.bag_options import add_bag_options, open_recording, parameters_of
-from vp4l_ros.cli.common import add_json, add_row_time, number, print_json
+from vp4l_ros.cli.common import add_initial_pose, add_json, add_row_time, number, print_json
 from vp4l_ros.formats.maps import load_map
 from vp4l_ros.formats.node_settings import localizer_settings
 from vp4l_ros.formats.outputs import check_outputs, staged
@@ -55,13 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("bag", type=Path, help="a rosbag2 folder, or an .mcap, .db3 or ROS 1 .bag file")
     add("--map", type=Path, help="without one, coordinates are read from the light")
-    add(
-        "--initial-pose",
-        nargs=3,
-        type=number(),
-        metavar=("X", "Y", "YAW"),
-        help="the base's, roughly",
-    )
+    add_initial_pose(parser, "the base's, roughly")
     add("--planar", action=argparse.BooleanOptionalAction, help="the base moves on a level floor")
     add_row_time(parser, "estimated if not given")
     add("--trajectory", type=Path, metavar="OUT.tum", help="write the poses as a TUM file")

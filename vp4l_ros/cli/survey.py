@@ -18,7 +18,7 @@ from vp4l_ros.bags.recording import Recording
 from vp4l_ros.bags.topics import refuse
 from vp4l_ros.bags.trajectories import bag_trajectory
 from vp4l_ros.cli.bag_options import add_bag_options, open_recording, parameters_of
-from vp4l_ros.cli.common import add_json, add_row_time, number, print_json
+from vp4l_ros.cli.common import add_initial_pose, add_json, add_row_time, print_json
 from vp4l_ros.errors import InputError
 from vp4l_ros.estimation.travel import places_of
 from vp4l_ros.evaluation.map_report import mapping_as_html, mapping_as_text
@@ -50,13 +50,7 @@ def add_survey_options(parser: argparse.ArgumentParser, needs_params: bool) -> N
         help="write the calibration as the nodes' parameters",
     )
     add("--planar", action=argparse.BooleanOptionalAction, help="the base moves on a level floor")
-    add(
-        "--initial-pose",
-        nargs=3,
-        type=number(),
-        metavar=("X", "Y", "YAW"),
-        help="the base's at the start; with --map, a rough one will do",
-    )
+    add_initial_pose(parser, "the base's at the start; with --map, a rough one will do")
     add(
         "--report",
         type=Path,
