@@ -27,15 +27,14 @@ class BuildKernels(build_ext):
 
     def build_extension(self, extension: Extension) -> None:
         try:
+            from Cython import __version__
             from Cython.Build import cythonize
         except ImportError:
             self.warn("Cython is missing (apt: cython3), so vp4l_ros will run much slower")
             return
         translate = runpy.run_path(str(SOURCE / "tools/kernel_source.py"))["cython_source"]
-        source, text = (
-            Path(self.build_temp, "_compiled.pyx"),
-            translate(SOURCE / PACKAGE / "kernels"),
-        )
+        source = Path(self.build_temp, "_compiled.pyx")
+        text = translate(SOURCE / PACKAGE / "kernels", __version__)
         source.parent.mkdir(parents=True, exist_ok=True)
         if not source.exists() or source.read_text() != text:
             source.write_text(text)

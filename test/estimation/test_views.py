@@ -4,7 +4,7 @@ import pytest
 from vp4l_ros import Camera, Pose
 from vp4l_ros.estimation import variables as names
 from vp4l_ros.estimation.least_squares import Factor, cauchy, jacobian_matrix, solve, whitening_of
-from vp4l_ros.estimation.outlines import Match, best_turns
+from vp4l_ros.estimation.matches import Match, best_turns
 from vp4l_ros.estimation.variables import LUMINAIRES, POSE, Faces, Layout, Poses
 from vp4l_ros.estimation.views import Views
 from vp4l_ros.geometry.vectors import unit

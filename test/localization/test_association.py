@@ -73,6 +73,6 @@ def test_the_step_that_the_view_sees_matches_finite_differences():
     step = Pose.from_xy_yaw(0.2, 0.01, 0.08)
     for index in range(1, 4):
         error = Correction(1e-6 * np.eye(7)[index], np.zeros((7, 7)))
-        exact = error.mount.inverse() @ step @ error.mount
+        exact = error.true_base @ step @ error.true_base.inverse()
         slopes = [each.change_from(step) / 1e-6 for each in (error.seen_step(step)[0], exact)]
         np.testing.assert_allclose(*slopes, atol=1e-5)

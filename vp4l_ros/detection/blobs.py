@@ -36,14 +36,14 @@ class Blob:
     tubes: int = 1  # Twin tubes are one light, though their outlines are apart.
 
     def __post_init__(self) -> None:
-        self.hull = cv2.convexHull(self.points)[:, 0]
+        self.hull = convex_hull(self.points)
         self.aspect = self.length / self.width
         # How triangular and how square it is: from 0 to 1, at any slant.
         hull_area, self.triangularity, self.squareness, _ = kernels.polygon_harmonics(self.hull)
         self.solidity = self.area / (hull_area + 1e-9)
-        is_bent = self.aspect > _SLENDER and cv2.arcLength(
-            self.points, True
-        ) < 1.15 * cv2.arcLength(self.hull, True)
+        is_bent = self.aspect > _SLENDER and (
+            kernels.perimeter(self.points) < 1.15 * kernels.perimeter(self.hull)
+        )
         self.is_solid = is_bent or self.solidity > _SOLID
         # Its step, less what shows that it has run into something else: dents, or a lean.
         dents = 0.0 if self.aspect > _SLENDER and self.is_solid else max(0.98 - self.solidity, 0)
@@ -55,3 +55,9 @@ class Blob:
 
     def is_parallel_to(self, other: Blob, tolerance: float) -> bool:
         return abs(math.remainder(self.heading - other.heading, math.pi)) < tolerance
+
+
+def convex_hull(points: np.ndarray) -> np.ndarray:
+    """Of (n, 2) points, clockwise in the image."""
+    hull = np.empty((len(points), 2), np.float32)
+    return hull[: kernels.convex_hull(points, hull)]

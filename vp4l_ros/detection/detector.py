@@ -5,7 +5,7 @@ from __future__ import annotations
 import cmath
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import cv2
 import numpy as np
@@ -64,7 +64,7 @@ class Detector:
         tracks = self._tracker.follow(stamp_ns, targets, math.hypot(*image.shape))
         tracked = list(zip(tracks, lights, strict=True))
         return Detection(
-            [replace(light.sighting, track=track) for track, light in tracked],
+            [light.sighting.on_track(track) for track, light in tracked],
             [row_profile(track, light.face) for track, light in tracked],
             [light.blob.area for light in lights],
             list(_rejections(view, regions, lights, rejected)),

@@ -53,7 +53,7 @@ class _Patch:
         pixels = image[self.top :, self.left :][: rows * scale, : columns * scale]
         while len(pixels) > (rows if region.stripes else 2 * rows):
             pixels = cv2.max(pixels[0::2], pixels[1::2])
-        self.pixels = cv2.resize(pixels, (columns, rows))
+        self.pixels = cv2.resize(pixels, (columns, rows)) if scale > 1 else pixels
         self._contours: dict[float, list[np.ndarray]] = {}
         if region.stripes:
             self.close_gaps((region.stripes.widest + 3) // scale + 1, 1)
@@ -63,14 +63,16 @@ class _Patch:
         rows, columns = height // 2, width // 2
         padded = cv2.copyMakeBorder(self.pixels, rows, rows, columns, columns, cv2.BORDER_REPLICATE)
         closed = cv2.morphologyEx(padded, cv2.MORPH_CLOSE, box(2 * rows + 1, 2 * columns + 1))
-        self.pixels = closed[rows:, columns:][: len(self.pixels), : self.pixels.shape[1]].copy()
+        self.pixels = closed[rows:, columns:][: len(self.pixels), : self.pixels.shape[1]]
         self._contours.clear()
 
     def contours(self, level: float) -> list[np.ndarray]:
         """Those that close within the patch, or at the image's border."""
         if level not in self._contours:
             mask = cv2.threshold(self.pixels, level, 255, cv2.THRESH_BINARY)[1]
-            found = cv2.findContours(mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)[0]
+            x, y, width, height = cv2.boundingRect(mask)  # Tracing is slow even over black.
+            lit, how = mask[y : y + height, x : x + width], cv2.CHAIN_APPROX_NONE
+            found = cv2.findContours(lit, cv2.RETR_EXTERNAL, how, offset=(x, y))[0] if width else ()
             kept = [each for each in found if len(each) >= _MIN_POINTS and not self._leaks(each)]
             self._contours[level] = sorted(kept, key=len, reverse=True)[:_MAX_OUTLINES]
         return self._contours[level]

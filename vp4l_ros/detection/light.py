@@ -34,10 +34,7 @@ class Edges:
         self._rays = rays.reshape(4, 2, 2, 3)[:, 0]
         self._rows = points[:, 0, :, 1] - (len(view.image) - 1) / 2
         self._pixel_angles, outline = np.empty((4, 2)), np.empty((16, 3))
-        # The lens model holds at every edge, and those that meet enclose the light.
-        self.are_sound = kernels.join_edges(rays, self._pixel_angles, outline) and (
-            np.count_nonzero(self._pixel_angles > 0) == np.count_nonzero(np.isfinite(self._rows))
-        )
+        self.are_sound = kernels.join_edges(rays, self._rows, self._pixel_angles, outline)
         self._outline = view.project(outline)  # A lens bends it, so it has four points an edge.
         self.polygon = self._outline.astype(np.float32, order="C")
 
@@ -47,8 +44,9 @@ class Edges:
         if not math.isfinite(x + y):
             return otherwise
         # Halfway between the ends: bloom at one of them would draw the centroid.
-        along, corners = cmath.rect(1, heading), self.polygon.view(np.complex64)[::4, 0].tolist()
-        return complex(x, y) + along * ((sum(corners) / 4 - complex(x, y)) / along).real
+        corners = sum(complex(*each) for each in self._outline[::4].tolist())
+        along = cmath.rect(1, heading)
+        return complex(x, y) + along * ((corners / 4 - complex(x, y)) / along).real
 
     def sighting(
         self,

@@ -7,11 +7,10 @@ import math
 from dataclasses import dataclass
 from itertools import combinations
 
-import cv2
 import numpy as np
 
 from vp4l_ros import kernels
-from vp4l_ros.detection.blobs import Blob
+from vp4l_ros.detection.blobs import Blob, convex_hull
 from vp4l_ros.detection.sides import MIN_TURN, Side, straight_sides
 from vp4l_ros.detection.view import View
 
@@ -33,21 +32,21 @@ class Outline:
 
 def trace_outline(blob: Blob, view: View) -> Outline | None:
     stride = 1 + len(blob.points) // _MAX_POINTS
-    pixels, on_edge = np.ascontiguousarray(blob.points[::stride]), blob.steps[::stride] > 0
+    pixels, on_edge = blob.points[::stride], blob.steps[::stride] > 0
     rays = view.rays(pixels)
-    if math.isnan(rays.sum()):
+    if math.isnan(rays.ravel().dot(rays.ravel())):
         valid = np.isfinite(rays[:, 0])
         pixels, on_edge, rays = pixels[valid], on_edge[valid], rays[valid]
-    plane, axes = np.empty_like(pixels), np.empty((3, 3))
+    plane, axes = np.empty(pixels.shape, np.float32), np.empty((3, 3))
     if len(rays) < 8 or not kernels.face_outline(rays, pixels, plane, axes):
         return None
     closed, share = None, 0.0
     if not blob.is_cut:
         ends, tolerance = np.ones((8, 3)), 0.5 * blob.scale + 0.5 + 0.02 * blob.width
-        hull = plane if blob.solidity > 0.97 else cv2.convexHull(plane)[:, 0]
+        hull = plane if blob.solidity > 0.97 else convex_hull(plane)
         share = kernels.fit_quadrilateral(plane, hull, tolerance, ends)
         if share > _CLOSED_SHARE:
-            closed = Outline([0, 1, 2, 3], (ends @ axes).reshape(4, 2, 3), True)
+            closed = Outline([0, 1, 2, 3], ends.dot(axes).reshape(4, 2, 3), True)
     is_notched = blob.region.stripes and blob.region.stripes.widest > _FINE_STRIPE
     if closed and ((share > _CLEAN_SHARE and not is_notched) or blob.area < _SMALL_AREA):
         return closed

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 
 from vp4l_ros import kernels
@@ -60,9 +58,7 @@ def sample_face(
 ) -> Face | None:
     """The rows of a polygon on a ceiling of level `base`; `exact` is for edges good to 0.1 px."""
     polygon = np.ascontiguousarray(polygon, np.float32)
-    top, bottom, _, _ = cv2.minMaxLoc(polygon[:, 1])
-    first = math.ceil(max(top + 0.7, 0))
-    count = math.floor(min(bottom - 0.7, len(image) - 1)) + 1 - first
+    first, count = kernels.row_range(polygon, len(image))
     if count < 2:
         return None
     ends = np.empty((2, count))

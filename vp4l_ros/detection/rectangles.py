@@ -37,7 +37,7 @@ def _step_model() -> np.ndarray:
     return np.column_stack([inside, outside, step, -slope, -slope * z, slope * (z**2 - 0.5)])
 
 
-_MODEL = _step_model()
+_MODEL, _UNSEEN = _step_model(), np.full((4, FIT_ENTRIES), np.nan)
 
 
 def measure_rectangle(view: View, blob: Blob, base: float) -> Light | str:
@@ -53,7 +53,7 @@ def measure_rectangle(view: View, blob: Blob, base: float) -> Light | str:
         lengths = np.nan_to_num(np.hypot(*(fits[:, :2] - fits[:, 2:4]).T))
         fits = np.roll(fits, int(lengths.argmax()) % 2, axis=0)
     edges = Edges(view, fits[:, :SIGMA].reshape(4, 2, 2, 2))
-    whole = not math.isnan(fits[:, 0].sum())
+    whole = not math.isnan(sum(fits[:, 0].tolist()))
     polygon = edges.polygon if whole else blob.hull
     # A corner may lie outside the image, but not far: that would be a sliver of something else.
     if not (edges.are_sound and cv2.contourArea(polygon) < 3 * blob.area):
@@ -61,11 +61,8 @@ def measure_rectangle(view: View, blob: Blob, base: float) -> Light | str:
     center = blob.center if blob.is_cut else edges.middle(blob.center)
     face = sample_face(view.image, polygon, base, exact=whole)
     marker = find_marker(view.image, face, blob.area) if face and whole else None
-    sigmas, (levels, saturated) = (
-        np.empty((4, 2)),
-        (face.levels, face.saturated) if face else (np.zeros(1), 0),
-    )
-    growth = kernels.edge_sigmas(fits, levels, saturated, sigmas)
+    levels, saturated = (face.levels, face.saturated) if face else (np.zeros(1), 0.0)
+    growth = kernels.edge_sigmas(fits, levels, saturated, sigmas := np.empty((4, 2)))
     shape = Shape.STRIP if is_strip else Shape.RECTANGLE
     return Light(blob, face, edges.sighting(sigmas, growth, shape, marker), center)
 
@@ -74,7 +71,7 @@ def _fit_edges(view: View, blob: Blob, outline: Outline) -> np.ndarray | str:
     """A row for each of the four edges, of NaN if it was not seen."""
     curves, inward = view.curves(_NODE_WEIGHTS @ outline.ends), -1.0 if view.transposed else 1.0
     most = max(_MAX_SCANS * 2 // max(view.regions, 2), _ENOUGH_SCANS)
-    fits = np.full((4, FIT_ENTRIES), np.nan)
+    fits = _UNSEEN.copy()
     for slot, curve in zip(outline.slots, curves, strict=True):
         kernels.fit_edge(view.image, curve, inward, blob.width, most, _MODEL, fits[slot])
     flags = fits[:, IS_SHARP:].tolist()

@@ -9,6 +9,9 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from vp4l_ros import kernels
+from vp4l_ros.detection.blobs import convex_hull
+
 MIN_TURN = math.radians(14)
 
 
@@ -23,8 +26,8 @@ def straight_sides(
     points: np.ndarray, on_edge: np.ndarray, cell: int, spacing: float
 ) -> list[Side]:
     """The stretches of the convex hull that the outline follows, clockwise."""
-    hull = cv2.convexHull(points)
-    tolerance = 0.75 * cell + 0.001 * cv2.arcLength(hull, True)
+    hull = convex_hull(points)
+    tolerance = 0.75 * cell + 0.001 * kernels.perimeter(hull)
     corners = [complex(*each) for each in cv2.approxPolyDP(hull, tolerance, True)[:, 0].tolist()]
     chords = [end - start for start, end in zip(corners, corners[1:] + corners[:1], strict=True)]
     if len(corners) < 2:

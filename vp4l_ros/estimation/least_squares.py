@@ -16,6 +16,7 @@ from scipy import sparse
 from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
+from vp4l_ros import kernels
 from vp4l_ros.estimation.variables import POSE, Layout, Variables
 
 _MAX_DENSE_COLUMNS = 300
@@ -137,15 +138,17 @@ def jacobian_matrix(linearization: Linearization, layout: Layout, weights: Any =
     """(n m, columns), dense or sparse by its size, after `weights` (n, m, m) if there are any."""
     count, size = linearization.residuals.shape
     blocks = list(linearization.blocks(layout.columns))
+    if layout.size <= _MAX_DENSE_COLUMNS:
+        matrix = np.zeros((count * size, layout.size))
+        for name, indices, values in blocks:
+            values = values if weights is None else weights @ values
+            kernels.add_jacobian(values, indices, layout.columns[name], matrix)
+        return matrix
     values = np.concatenate([each.jacobian for each in blocks], axis=2)
     values = values if weights is None else weights @ values
     columns = np.concatenate(
         [layout.columns[each.name].take(each.indices, 0) for each in blocks], axis=1
     )
-    if layout.size <= _MAX_DENSE_COLUMNS:
-        matrix = np.zeros((count, size, layout.size + 1))  # Fixed numbers go to the last column.
-        matrix[np.arange(count)[:, None], :, columns] = values.transpose(0, 2, 1)
-        return matrix.reshape(count * size, -1)[:, :-1]
     kept = (columns >= 0)[:, None] & (values != 0)
     starts = np.concatenate([[0], np.cumsum(kept.sum(2))])
     entries = (values[kept], np.broadcast_to(columns[:, None], values.shape)[kept], starts)

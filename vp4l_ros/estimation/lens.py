@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from vp4l_ros import kernels
+
 # How large each weight usually is, beside the focal length's relative error.
 LENS_PROPORTIONS = np.array([1.0, 1.0, 0.5, 0.3, 0.3, 0.2])
 
@@ -16,12 +18,6 @@ def lens_fields(rays: np.ndarray) -> np.ndarray:
     principal point does through distortion. Under a level ceiling, the rest of its effect is
     exactly a shift of the camera, and so belongs to the mount.
     """
-    x, y, z = rays[..., 0], rays[..., 1], rays[..., 2]
-    fields = np.zeros((*rays.shape, 6))
-    outward, square = rays * z[..., None], (2 - 2 * z)[..., None]
-    outward[..., 2] -= 1
-    fields[..., 0], fields[..., 1] = outward * z[..., None], outward * square
-    fields[..., 2] = fields[..., 1] * square
-    fields[..., 0, 3] = fields[..., 1, 4] = z * square[..., 0]
-    fields[..., 0, 5], fields[..., 1, 5] = x, -y
+    fields = np.empty((*rays.shape, len(LENS_PROPORTIONS)))
+    kernels.fill_lens_fields(rays.reshape(-1, 3), fields.reshape(-1, *fields.shape[-2:]))
     return fields

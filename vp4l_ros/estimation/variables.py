@@ -12,7 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from vp4l_ros.geometry.pose import Pose, rotations_from_vectors, vectors_from_rotations
+from vp4l_ros import kernels
+from vp4l_ros.geometry.pose import Pose
 from vp4l_ros.geometry.vectors import cross
 from vp4l_ros.luminaires.luminaire import Luminaire
 
@@ -47,15 +48,19 @@ class Poses:
         return Pose(self.rotations[index], self.positions[index])
 
     def __add__(self, changes: np.ndarray) -> Poses:
-        turns, positions = rotations_from_vectors(changes[:, 3:6]), self.positions + changes[:, :3]
+        rotations, positions = np.empty(self.rotations.shape), self.positions + changes[:, :3]
+        kernels.turn_rotations(turns := changes[:, 3:6], self.rotations, rotations)
         if self.pivot is not None:
             arms = self.positions - self.pivot
-            positions += (turns @ arms[..., None])[..., 0] - arms - cross(changes[:, 3:6], arms)
-        return Poses(turns @ self.rotations, positions, self.pivot)
+            swung = rotations @ (arms[:, None] @ self.rotations).transpose(0, 2, 1)
+            positions += swung[..., 0] - arms - cross(turns, arms)
+        return Poses(rotations, positions, self.pivot)
 
     def __sub__(self, other: Poses) -> np.ndarray:
-        turns = vectors_from_rotations(self.rotations @ other.rotations.transpose(0, 2, 1))
-        return np.concatenate([self.positions - other.positions, turns], axis=1)
+        changes = np.empty(self.shape)
+        changes[:, :3] = self.positions - other.positions
+        kernels.turns_between(other.rotations, self.rotations, changes[:, 3:])
+        return changes
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,8 +126,9 @@ class Layout:
             self.columns[name] = columns
 
     def moved(self, variables: Variables, step: np.ndarray) -> Variables:
-        padded = np.append(step, 0.0)
-        changed = {name: variables[name] + padded[at] for name, at in self.columns.items()}
+        padded = np.zeros(self.size + 1)
+        padded[:-1] = step
+        changed = {name: variables[name] + padded.take(at) for name, at in self.columns.items()}
         return {**variables, **changed}
 
     def difference(self, variables: Variables, other: Variables) -> np.ndarray:

@@ -49,5 +49,6 @@ def fit_tolerantly(
 
 def expected_chi_squares(views: Views) -> np.ndarray:
     """Each match's mean after one pose has been fitted, were its noise as stated."""
-    counts = views.outlines.seen.sum(1)
-    return np.asarray(np.maximum(counts * (1 - 6 / counts.sum()), 1.0))
+    counts = [sum(each) for each in views.seen.tolist()]
+    share = 1 - 6 / sum(counts)
+    return np.array([max(count * share, 1.0) for count in counts])

@@ -5,23 +5,25 @@ Pixel centres are at whole coordinates. The optical frame has x right, y down an
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-import cv2
 import numpy as np
 
+from vp4l_ros import kernels
 from vp4l_ros.errors import InputError
-from vp4l_ros.geometry.vectors import unit
+from vp4l_ros.geometry.pose import rotation_from_vector
+from vp4l_ros.kernels.lenses import LENS_ENTRIES
 
 _COEFFICIENT_COUNTS = {
     "plumb_bob": (0, 4, 5, 8, 12, 14),
     "rational_polynomial": (8, 12, 14),
     "equidistant": (4,),
 }
-_IDENTITY = np.eye(3)
-_CONVERGED = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 200, 1e-9)
+# OpenCV's coefficients in the kernels' order. It has no fourth radial one, so that is the padding.
+_RADIAL_FIRST = np.array([0, 1, 4, -1, 5, 6, 7, 2, 3, 8, 9, 10, 11])
+_ANY_REACH = 1e12
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,59 +60,65 @@ class Camera:
 
     def rays(self, pixels: np.ndarray) -> np.ndarray:
         """Unit rays (..., 3) through pixels (..., 2); NaN where the lens model does not hold."""
-        rays = pixels @ self._inverse[:2] + self._inverse[2]
-        if self._has_lens and rays.size:
-            rays[..., :2] = self._through_lens(rays[..., :2], self._undistort, self._valid_radii[1])
-        return unit(rays if self.rectification is None else rays @ self.rectification)
+        return self._lens.rays(np.asarray(pixels), self._reaches[1])
 
     def project(self, points: np.ndarray) -> np.ndarray:
         """Pixels (..., 2) of points (..., 3); NaN behind the camera or beyond the lens model."""
-        if self.rectification is not None:
-            points = points @ self.rectification.T
-        depths = points[..., 2:]
-        plane = points / np.where(depths > 1e-9, depths, np.nan)
-        if self._has_lens and plane.size:
-            plane[..., :2] = self._through_lens(plane[..., :2], self._distort, self._valid_radii[0])
-        return plane @ self.matrix[:2].T
-
-    @staticmethod
-    def _through_lens(
-        plane: np.ndarray, lens: Callable[[np.ndarray], np.ndarray], radius: float
-    ) -> np.ndarray:
-        flat = plane.reshape(-1, 2)
-        valid = (flat * flat).sum(1, keepdims=True) <= radius**2
-        return np.where(valid, lens(np.where(valid, flat, 0)), np.nan).reshape(plane.shape)
+        return self._lens.project(np.asarray(points), self._reaches[0])
 
     @cached_property
-    def _has_lens(self) -> bool:
-        return self.model == "equidistant" or bool(self.distortion.any())
+    def _lens(self) -> _Lens:
+        given = np.append(self.distortion, np.zeros(14))
+        is_fisheye = self.model == "equidistant"
+        turn = np.eye(3) if self.rectification is None else self.rectification
+        order = np.arange(4) if is_fisheye else _RADIAL_FIRST
+        coefficients = np.append(given[order], np.zeros(LENS_ENTRIES - len(order)))
+        return _Lens(coefficients, is_fisheye, self.matrix @ _sensor_tilt(*given[12:14]), turn)
 
     @cached_property
-    def _inverse(self) -> np.ndarray:
-        # Applied here because OpenCV's undistortion ignores skew.
-        return np.linalg.inv(self.matrix).T
-
-    @cached_property
-    def _valid_radii(self) -> tuple[float, float]:
+    def _reaches(self) -> tuple[float, float]:
         """How far out, before and after distortion, the polynomial can still be inverted."""
-        radii = np.tan(np.radians(np.linspace(0, 88, 881)))
-        plane = radii[:, None] * np.sqrt([0.5, 0.5])
-        distorted = self._distort(plane)
-        error = np.linalg.norm(self._undistort(distorted) - plane, axis=1)
-        failures = np.flatnonzero(~(error < 1e-5 * (1 + radii**2)))
+        if not (self._lens.is_fisheye or self.distortion.any()):
+            return _ANY_REACH, _ANY_REACH
+        bare = replace(self._lens, to_pixel=np.eye(3), turn=np.eye(3))
+        angles = np.radians(np.linspace(0, 88, 881))
+        aside = np.sin(angles) * math.sqrt(0.5)
+        rays = np.column_stack([aside, aside, np.cos(angles)])
+        distorted = bare.project(rays, _ANY_REACH)
+        errors = np.linalg.norm(bare.rays(distorted, _ANY_REACH) - rays, axis=1)
+        failures = np.flatnonzero(~(errors < 1e-5))
         last = max(failures[0] - 1, 0) if len(failures) else -1
-        return float(radii[last]), float(np.linalg.norm(distorted[last]))
+        return math.tan(angles[last]), math.hypot(*distorted[last])
 
-    def _distort(self, plane: np.ndarray) -> np.ndarray:
-        if self.model == "equidistant":
-            return cv2.fisheye.distortPoints(plane[None], _IDENTITY, self.distortion).reshape(-1, 2)
-        points, zero = np.column_stack([plane, np.ones(len(plane))]), np.zeros(3)
-        return cv2.projectPoints(points, zero, zero, _IDENTITY, self.distortion)[0].reshape(-1, 2)
 
-    def _undistort(self, plane: np.ndarray) -> np.ndarray:
-        arguments = (plane[:, None], _IDENTITY, self.distortion)
-        if self.model == "equidistant":
-            return cv2.fisheye.undistortPoints(*arguments).reshape(-1, 2)
-        # OpenCV's default of five iterations leaves whole pixels of error in a wide lens.
-        undistort = getattr(cv2, "undistortPointsIter", cv2.undistortPoints)
-        return undistort(*arguments, R=_IDENTITY, P=_IDENTITY, criteria=_CONVERGED).reshape(-1, 2)
+@dataclass(frozen=True, eq=False)
+class _Lens:
+    """A calibration as kernels/lenses.py takes it."""
+
+    coefficients: np.ndarray
+    is_fisheye: bool
+    to_pixel: np.ndarray
+    turn: np.ndarray
+
+    @cached_property
+    def _inverses(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.linalg.inv(self.to_pixel), self.turn.T.copy()
+
+    def rays(self, pixels: np.ndarray, reach: float) -> np.ndarray:
+        rays, (to_plane, turn) = np.empty((*pixels.shape[:-1], 3)), self._inverses
+        model = (to_plane, self.coefficients, self.is_fisheye, reach, turn)
+        kernels.cast_rays(pixels.reshape(-1, 2), *model, rays.reshape(-1, 3))
+        return rays
+
+    def project(self, points: np.ndarray, reach: float) -> np.ndarray:
+        pixels = np.empty((*points.shape[:-1], 2))
+        model = (self.turn, self.coefficients, self.is_fisheye, reach, self.to_pixel)
+        kernels.project_points(points.reshape(-1, 3), *model, pixels.reshape(-1, 2))
+        return pixels
+
+
+def _sensor_tilt(about_x: float, about_y: float) -> np.ndarray:
+    """The homography of OpenCV's last two coefficients."""
+    turn = rotation_from_vector([0, -about_y, 0]) @ rotation_from_vector([-about_x, 0, 0])
+    x, y, z = turn[:, 2].tolist()
+    return np.array([[z, 0, -x], [0, z, -y], [0, 0, 1]]) @ turn

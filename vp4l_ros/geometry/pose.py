@@ -10,14 +10,14 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-import cv2
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial.transform import Rotation
 
+from vp4l_ros import kernels
 from vp4l_ros.errors import InputError
 
-_FEW = 24  # Up to this many rotations, a loop beats SciPy's overhead.
+PLANAR_AXES = np.array([0, 1, 5])  # Of those six numbers: x, y and heading.
+_NO_TURN = np.eye(3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,27 +29,29 @@ class Pose:
 
     @staticmethod
     def identity() -> Pose:
-        return Pose(np.eye(3), np.zeros(3))
+        return Pose(_NO_TURN.copy(), np.zeros(3))
 
     @staticmethod
     def from_quaternion(position: ArrayLike, quaternion: ArrayLike) -> Pose:
         xyz, xyzw = np.array(position, dtype=float), np.array(quaternion, dtype=float)
         if xyz.shape != (3,) or xyzw.shape != (4,):
             raise InputError("a pose needs 3 numbers of position and 4 of quaternion")
-        if not (np.isfinite(xyz).all() and np.isfinite(xyzw).all()):
+        x, y, z, w = numbers = xyzw.tolist()
+        if not all(map(math.isfinite, [*numbers, *xyz.tolist()])):
             raise InputError("a pose holds a number that is not finite")
-        if np.abs(xyzw).max() < 1e-6:
+        if (largest := max(map(abs, numbers))) < 1e-6:
             raise InputError("a pose's quaternion is all zero")
-        *axis, cosine = (xyzw / np.abs(xyzw).max()).tolist()
+        axis = (x / largest, y / largest, z / largest)
         sine = math.hypot(*axis)
-        angle = 2 * math.atan2(sine, cosine)
-        return Pose(rotation_from_vector(np.array(axis) * (angle / (sine or 1))), xyz)
+        scale = 2 * math.atan2(sine, w / largest) / (sine or 1)
+        return Pose(rotation_from_vector([scale * each for each in axis]), xyz)
 
     @staticmethod
     def from_xy_yaw(x: float, y: float, yaw: float, z: float = 0.0) -> Pose:
         cosine, sine = math.cos(yaw), math.sin(yaw)
-        rotation = np.array([[cosine, -sine, 0.0], [sine, cosine, 0.0], [0.0, 0.0, 1.0]])
-        return Pose(rotation, np.array([x, y, z], dtype=float))
+        rotation = _NO_TURN.copy()
+        rotation[0, 0], rotation[0, 1], rotation[1, 0], rotation[1, 1] = cosine, -sine, sine, cosine
+        return Pose(rotation, np.array((x, y, z), float))
 
     @property
     def quaternion(self) -> np.ndarray:
@@ -71,13 +73,15 @@ class Pose:
 
     def levelled(self, z: float = 0.0) -> Pose:
         """The same place and heading, level and at this height."""
-        return Pose.from_xy_yaw(self.position[0], self.position[1], self.yaw, z)
+        x, y, _ = self.position.tolist()
+        return Pose.from_xy_yaw(x, y, self.yaw, z)
 
     def __matmul__(self, other: Pose) -> Pose:
-        return Pose(self.rotation @ other.rotation, self.rotation @ other.position + self.position)
+        turn = self.rotation.dot  # On arrays this small, it costs half as much as @.
+        return Pose(turn(other.rotation), turn(other.position) + self.position)
 
     def inverse(self) -> Pose:
-        return Pose(self.rotation.T, -self.position @ self.rotation)
+        return Pose(self.rotation.T, -self.position.dot(self.rotation))
 
     def to_parent(self, points: np.ndarray) -> np.ndarray:
         return points @ self.rotation.T + self.position
@@ -86,12 +90,15 @@ class Pose:
         return (points - self.position) @ self.rotation
 
     def moved(self, change: np.ndarray) -> Pose:
-        return Pose(rotation_from_vector(change[3:6]) @ self.rotation, self.position + change[:3])
+        kernels.turn_rotation(change[3:6], self.rotation, rotation := np.empty((3, 3)))
+        return Pose(rotation, self.position + change[:3])
 
     def change_from(self, other: Pose) -> np.ndarray:
         """The six numbers with which `other.moved` gives this pose."""
-        turn = vector_from_rotation(self.rotation @ other.rotation.T)
-        return np.concatenate([self.position - other.position, turn])
+        change = np.empty(6)
+        change[:3] = self.position - other.position
+        kernels.turn_between(other.rotation, self.rotation, change[3:])
+        return change
 
     def distance_to(self, other: Pose) -> float:
         return math.dist(self.position.tolist(), other.position.tolist())
@@ -105,27 +112,17 @@ class Pose:
 
 
 def rotation_from_vector(vector: ArrayLike) -> np.ndarray:
-    # OpenCV's conversion costs a fraction of SciPy's, and runs in every solver step and message.
-    return cv2.Rodrigues(np.array(vector, dtype=float))[0]
+    kernels.turn_rotation(np.asarray(vector, float).ravel(), _NO_TURN, rotation := np.empty((3, 3)))
+    return rotation
 
 
 def vector_from_rotation(rotation: np.ndarray) -> np.ndarray:
-    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = rotation.tolist()
-    axis = (zy - yz, xz - zx, yx - xy)
-    sine, cosine = math.hypot(*axis) / 2, (xx + yy + zz - 1) / 2
-    if cosine < -0.99:  # Near half a turn the antisymmetric part no longer shows the axis.
-        return np.asarray(Rotation.from_matrix(np.array(rotation)).as_rotvec())
-    return np.array(axis) * (math.atan2(sine, cosine) / sine / 2 if sine > 1e-12 else 0.5)
+    kernels.turn_between(_NO_TURN, rotation, vector := np.empty(3))
+    return vector
 
 
 def rotations_from_vectors(vectors: np.ndarray) -> np.ndarray:
     """(n, 3, 3) from (n, 3)."""
-    if len(vectors) > _FEW:
-        return np.asarray(Rotation.from_rotvec(np.array(vectors)).as_matrix())
-    return np.array([rotation_from_vector(each) for each in vectors]).reshape(-1, 3, 3)
-
-
-def vectors_from_rotations(rotations: np.ndarray) -> np.ndarray:
-    if len(rotations) > _FEW:
-        return np.asarray(Rotation.from_matrix(np.array(rotations)).as_rotvec())
-    return np.array([vector_from_rotation(each) for each in rotations]).reshape(-1, 3)
+    rotations = np.tile(_NO_TURN, (len(vectors), 1, 1))
+    kernels.turn_rotations(vectors, rotations, rotations)
+    return rotations

@@ -19,17 +19,26 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from vp4l_ros.kernels import (
+    bearings,
     clocks,
     contours,
     curves,
     edge_errors,
     edges,
+    hulls,
+    lenses,
     matching,
+    matrices,
+    odometry,
+    outlines,
     quadrilaterals,
     rays,
     rims,
+    rotations,
     rows,
+    stripes,
     strips,
+    views,
 )
 
 _Kernel = TypeVar("_Kernel", bound=Callable[..., Any])
@@ -75,26 +84,52 @@ def _fastest(kernel: _Kernel) -> _Kernel:
     return cast(_Kernel, uncompiled)
 
 
-add_flanks = _fastest(rows.add_flanks)
+find_nearest_to_rays = _fastest(bearings.find_nearest_to_rays)
+measure_depths = _fastest(bearings.measure_depths)
+widen_field = _fastest(bearings.widen_field)
+lock_clock = _fastest(clocks.lock_clock)
 border_median = _fastest(contours.border_median)
-cone_of = _fastest(rims.cone_of)
-curve_at = _fastest(curves.curve_at)
-dark_bands = _fastest(rows.dark_bands)
-edge_sigmas = _fastest(edge_errors.edge_sigmas)
-equalize = _fastest(clocks.equalize)
-eye_score = _fastest(clocks.eye_score)
-face_outline = _fastest(rays.face_outline)
-fit_edge = _fastest(edges.fit_edge)
-fit_quadrilateral = _fastest(quadrilaterals.fit_quadrilateral)
-fit_rim = _fastest(rims.fit_rim)
-fit_strip_end = _fastest(strips.fit_strip_end)
-fit_strip_sides = _fastest(strips.fit_strip_sides)
-has_dark_patch = _fastest(rows.has_dark_patch)
-join_edges = _fastest(rays.join_edges)
-line_through = _fastest(rays.line_through)
-match_lights = _fastest(matching.match_lights)
 polygon_harmonics = _fastest(contours.polygon_harmonics)
 polygon_moments = _fastest(contours.polygon_moments)
-polygon_rows = _fastest(rows.polygon_rows)
 refine_contour = _fastest(contours.refine_contour)
+curve_at = _fastest(curves.curve_at)
+edge_sigmas = _fastest(edge_errors.edge_sigmas)
+fit_edge = _fastest(edges.fit_edge)
+convex_hull = _fastest(hulls.convex_hull)
+perimeter = _fastest(hulls.perimeter)
+cast_rays = _fastest(lenses.cast_rays)
+project_points = _fastest(lenses.project_points)
+match_lights = _fastest(matching.match_lights)
+add_diagonal_blocks = _fastest(matrices.add_diagonal_blocks)
+add_jacobian = _fastest(matrices.add_jacobian)
+propagate = _fastest(matrices.propagate)
+fill_step_terms = _fastest(odometry.fill_step_terms)
+fill_ray_covariance = _fastest(outlines.fill_ray_covariance)
+fill_ray_table = _fastest(outlines.fill_ray_table)
+nudge_rays = _fastest(outlines.nudge_rays)
+rank_turns = _fastest(outlines.rank_turns)
+fit_quadrilateral = _fastest(quadrilaterals.fit_quadrilateral)
+face_outline = _fastest(rays.face_outline)
+join_edges = _fastest(rays.join_edges)
+line_through = _fastest(rays.line_through)
+cone_of = _fastest(rims.cone_of)
+fit_rim = _fastest(rims.fit_rim)
+turn_between = _fastest(rotations.turn_between)
+turn_rotation = _fastest(rotations.turn_rotation)
+turn_rotations = _fastest(rotations.turn_rotations)
+turns_between = _fastest(rotations.turns_between)
+add_flanks = _fastest(rows.add_flanks)
+dark_bands = _fastest(rows.dark_bands)
+has_dark_patch = _fastest(rows.has_dark_patch)
+polygon_rows = _fastest(rows.polygon_rows)
 row_levels = _fastest(rows.row_levels)
+row_range = _fastest(rows.row_range)
+add_checks = _fastest(stripes.add_checks)
+count_changes = _fastest(stripes.count_changes)
+measure_bends = _fastest(stripes.measure_bends)
+fit_strip_end = _fastest(strips.fit_strip_end)
+fit_strip_sides = _fastest(strips.fit_strip_sides)
+add_view_noise = _fastest(views.add_view_noise)
+fill_lens_fields = _fastest(views.fill_lens_fields)
+linearize_views = _fastest(views.linearize_views)
+measure_stretches = _fastest(views.measure_stretches)

@@ -1,12 +1,53 @@
 """Manchester bits from the running sum of a row profile, by trial clocks."""
 
-from vp4l_ros.kernels.arrays import Vector
+from vp4l_ros.kernels.arrays import Vector, new_vector
 
 _SWING_BITS = 3  # To either side of a bit: these set its scale.
 _ERASED_BELOW = 0.3
+_SEARCHED_BITS, _PHASES = 32, 5
+_STRETCH, _SHIFT = 0.1, 0.07  # Bits by which a trial moves a clock's ends, and its middle.
+_WIDE_OPEN, _SHUT = 0.93, 0.65  # Eyes that no further trial will change.
 
 
-def eye_score(integral: Vector, period: float, center: float, bits: Vector) -> float:
+def lock_clock(values: Vector, periods: Vector, soft: Vector) -> tuple[int, int, float, float]:
+    """Tries these rows a bit, and refines the best. `soft` is room for a bit a row, and three more.
+
+    Gives the range of it that holds the bits, their period, and the opening of the eye.
+    """
+    rows, mean, shortest = len(values), 0.0, 1e9
+    integral = new_vector(rows + 1)
+    for row in range(rows):
+        mean += values[row] / rows
+    for row in range(rows):
+        integral[row + 1] = integral[row] + values[row] - mean
+    for index in range(len(periods)):
+        shortest = min(shortest, periods[index])
+    bits = new_vector(2 * (min(_SEARCHED_BITS, int(rows / shortest)) // 2) + 1)
+    period, center, best = shortest, 0.0, -1.0
+    for trial in range(_PHASES * len(periods)):
+        tried = periods[trial // _PHASES]
+        middle = rows / 2 + tried * (trial % _PHASES) / _PHASES
+        score = _eye_score(integral, tried, middle, bits)
+        if score > best:
+            period, center, best = tried, middle, score
+    reach = int(rows / period / 2) + 1
+    bits, first, stop, eye = new_vector(2 * reach + 1), 0, 0, 0.0
+    for _round in range(3):
+        old_period, old_center, best = period, center, -1.0
+        for trial in range(9):
+            tried = old_period * (1 + _STRETCH * (trial // 3 - 1) / reach)
+            middle = old_center + _SHIFT * (trial % 3 - 1) * old_period
+            score = _eye_score(integral, tried, middle, bits)
+            if score > best:
+                period, center, best = tried, middle, score
+        _eye_score(integral, period, center, bits)
+        first, stop, eye = _equalize(bits, soft)
+        if eye > _WIDE_OPEN or eye < _SHUT or (period == old_period and center == old_center):
+            break
+    return first, stop, period, eye
+
+
+def _eye_score(integral: Vector, period: float, center: float, bits: Vector) -> float:
     """How wide and open a clock's eye is. Fills `bits` with each first chip less its second."""
     half, reach = (len(integral) - 1) / 2, len(bits) // 2
     size, square, count = 0.0, 1e-12, 0
@@ -25,7 +66,7 @@ def eye_score(integral: Vector, period: float, center: float, bits: Vector) -> f
     return strength / period * openness * openness * openness
 
 
-def equalize(bits: Vector, soft: Vector) -> tuple[int, int, float]:
+def _equalize(bits: Vector, soft: Vector) -> tuple[int, int, float]:
     """Fills `soft` with the bits over their local swing, which brightness and occlusion change.
 
     Weak ones are erased. Gives the range that lies in the profile, and the opening of the eye.

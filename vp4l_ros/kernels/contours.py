@@ -21,16 +21,14 @@ def refine_contour(
     the geometric mean step, the mean level just inside, and the number of points on the border.
     """
     last_row, last_column = patch.shape[0] - 1, patch.shape[1] - 1
-    logs, inner, count = 0.0, 0.0, 0
+    logs, multiplied, inner, count = 0.0, 1.0, 0.0, 0
     for index in range(len(contour)):
         x, y = int(contour[index, 0]), int(contour[index, 1])
         dx, dy, share = 0, 0, 0.0
         if 0 < x < last_column and 0 < y < last_row:
             # The darkest neighbour on the outer side: a line one pixel wide has two of each.
-            following, before = (
-                (index + 1) % len(contour),
-                (index + len(contour) - 1) % len(contour),
-            )
+            following = index + 1 if index + 1 < len(contour) else 0
+            before = index - 1 if index else len(contour) - 1
             out_x = contour[before, 1] - contour[following, 1]
             out_y = contour[following, 0] - contour[before, 0]
             here, beside = float(patch[y, x]), 256.0
@@ -42,11 +40,14 @@ def refine_contour(
             inside = max(here, float(patch[y - dy, x - dx]))
             row, column = min(max(y + 2 * dy, 0), last_row), min(max(x + 2 * dx, 0), last_column)
             steps[index] = max(inside - min(beside, float(patch[row, column])), 1.0)
-            logs += log(steps[index])
+            multiplied *= steps[index]
+            if multiplied > 1e300:  # One logarithm serves a hundred points.
+                logs, multiplied = logs + log(multiplied), 1.0
             inner += inside
             count += 1
         points[index, 0] = left + (x + share * dx + 0.5) * scale - 0.5
         points[index, 1] = top + (y + share * dy + 0.5) * scale - 0.5
+    logs += log(multiplied)
     return exp(logs / max(count, 1)), inner / max(count, 1), len(contour) - count
 
 
@@ -86,7 +87,8 @@ def polygon_harmonics(polygon: Points) -> tuple[float, float, float, float]:
     real3, imag3, real4, imag4, total = 0.0, 0.0, 0.0, 0.0, 0.0
     ax, ay = 0.0, 0.0
     for index in range(count + 1):
-        dx, dy = polygon[index % count, 0] - x, polygon[index % count, 1] - y
+        corner = index if index < count else 0
+        dx, dy = polygon[corner, 0] - x, polygon[corner, 1] - y
         bx, by = (dx * along + dy * across) / length, (dy * along - dx * across) / width
         part = (ax * by - ay * bx) / 2
         total += part

@@ -51,7 +51,8 @@ def place_scans(curve: Table, inward: float, kept: float, by_column: int, scans:
 
 
 def read_scans(image: Image, by_column: int, stride: int, scans: Table) -> None:
-    size, lines = image.shape[1 - by_column], image.shape[by_column]
+    height, width = image.shape[0], image.shape[1]
+    size, lines = height if by_column else width, width if by_column else height
     for scan in range(len(scans)):
         # Strided scans take turns, so that together they leave no gap across the edge.
         middle = scans[scan, CROSSING] + scans[scan, MOVED] / scans[scan, COSINE]

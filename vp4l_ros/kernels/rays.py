@@ -3,6 +3,7 @@
 from math import atan2, cos, pi, sin, sqrt
 
 from vp4l_ros.kernels.arrays import Points, Table, new_table
+from vp4l_ros.kernels.spatial import cross, dot, put_triple_in, triple_in, unit
 
 
 def face_outline(rays: Table, pixels: Points, plane: Points, axes: Table) -> int:
@@ -26,8 +27,8 @@ def face_outline(rays: Table, pixels: Points, plane: Points, axes: Table) -> int
         depth = rays[index, 0] * x + rays[index, 1] * y + rays[index, 2] * z
         if depth < 0.2:
             return 0
-        faced[index, 0] = _dot(rays, index, axes, 0) / depth
-        faced[index, 1] = _dot(rays, index, axes, 1) / depth
+        faced[index, 0] = _row_dot(rays, index, axes, 0) / depth
+        faced[index, 1] = _row_dot(rays, index, axes, 1) / depth
         if index:
             du, dv = faced[index, 0] - faced[index - 1, 0], faced[index, 1] - faced[index - 1, 1]
             dx, dy = (
@@ -45,23 +46,23 @@ def face_outline(rays: Table, pixels: Points, plane: Points, axes: Table) -> int
     return 1
 
 
-def join_edges(rays: Table, pixel_angles: Table, outline: Table) -> int:
+def join_edges(rays: Table, rows: Table, pixel_angles: Table, outline: Table) -> int:
     """`rays` has four rows for each of four edges: two on it, and two that are a pixel inside.
 
     Fills `pixel_angles` with what that pixel spans, and `outline` with four rays along each edge,
-    from its first corner on. An edge that was not seen is NaN throughout. Gives whether the lens
+    from its first corner on. An edge that was not seen has NaN `rows`. Gives whether the lens
     model holds at every edge, and those that meet enclose the light.
     """
     planes, corners, sound = new_table(4, 3), new_table(4, 3), 1
     for edge in range(4):
         _unit_cross(rays, 4 * edge, 4 * edge + 1, planes, edge)
         for end in range(2):
-            pixel_angles[edge, end] = _dot(rays, 4 * edge + 2 + end, planes, edge)
-            if pixel_angles[edge, end] <= 0:
+            pixel_angles[edge, end] = _row_dot(rays, 4 * edge + 2 + end, planes, edge)
+            if abs(rows[edge, end]) < 1e300 and not pixel_angles[edge, end] > 0:
                 sound = 0
     for edge in range(4):
         _unit_cross(planes, (edge + 3) % 4, edge, corners, edge)
-        if _dot(corners, edge, planes, (edge + 1) % 4) <= 0:
+        if _row_dot(corners, edge, planes, (edge + 1) % 4) <= 0:
             sound = 0
     for row in range(16):
         for axis in range(3):
@@ -89,9 +90,9 @@ def line_through(rays: Table, nodes: Table) -> int:
     mm, ma, aa, mn, an, first, last = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
     for index in range(len(rays)):
         m, a, n = (
-            _dot(rays, index, frame, 0),
-            _dot(rays, index, frame, 1),
-            _dot(rays, index, frame, 2),
+            _row_dot(rays, index, frame, 0),
+            _row_dot(rays, index, frame, 1),
+            _row_dot(rays, index, frame, 2),
         )
         if m > 0:
             first, last = min(first, atan2(a, m)), max(last, atan2(a, m))
@@ -110,17 +111,10 @@ def line_through(rays: Table, nodes: Table) -> int:
     return 1
 
 
-def _dot(some: Table, one: int, others: Table, other: int) -> float:
-    return (
-        some[one, 0] * others[other, 0]
-        + some[one, 1] * others[other, 1]
-        + some[one, 2] * others[other, 2]
-    )
+def _row_dot(some: Table, one: int, others: Table, other: int) -> float:
+    return dot(triple_in(some, one, 0), triple_in(others, other, 0))
 
 
 def _unit_cross(vectors: Table, one: int, other: int, results: Table, row: int) -> None:
-    x = vectors[one, 1] * vectors[other, 2] - vectors[one, 2] * vectors[other, 1]
-    y = vectors[one, 2] * vectors[other, 0] - vectors[one, 0] * vectors[other, 2]
-    z = vectors[one, 0] * vectors[other, 1] - vectors[one, 1] * vectors[other, 0]
-    length = sqrt(x * x + y * y + z * z) + 1e-300
-    results[row, 0], results[row, 1], results[row, 2] = x / length, y / length, z / length
+    normal = cross(triple_in(vectors, one, 0), triple_in(vectors, other, 0))
+    put_triple_in(results, row, 0, unit(normal))

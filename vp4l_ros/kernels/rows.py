@@ -9,6 +9,15 @@ _CLIPPED = 250
 _BAND_LEVEL = 0.74  # A band is darker than this share of the light to either side.
 
 
+def row_range(polygon: Points, height: int) -> tuple[int, int]:
+    """The first row of the image that lies well inside a polygon's span, and their number."""
+    top, bottom = 1e9, -1e9
+    for index in range(len(polygon)):
+        top, bottom = min(top, polygon[index, 1]), max(bottom, polygon[index, 1])
+    first = int(ceil(max(top + 0.7, 0.0)))
+    return first, int(floor(min(bottom - 0.7, height - 1.0))) + 1 - first
+
+
 def polygon_rows(
     polygon: Points, first_row: int, last_column: int, least: float, ends: Table
 ) -> tuple[int, int]:
@@ -21,11 +30,12 @@ def polygon_rows(
         ends[0, row], ends[1, row] = 1e9, -1e9
     for index in range(count):
         ax, ay = float(polygon[index, 0]), float(polygon[index, 1]) - first_row
-        following = (index + 1) % count
+        following = index + 1 if index + 1 < count else 0
         bx, by = float(polygon[following, 0]), float(polygon[following, 1]) - first_row
         if ay != by:
+            slope = (bx - ax) / (by - ay)
             for row in range(int(ceil(max(min(ay, by), 0.0))), int(min(max(ay, by) + 1, rows))):
-                x = min(max(ax + (bx - ax) * (row - ay) / (by - ay), 0.0), last_column)
+                x = min(max(ax + slope * (row - ay), 0.0), last_column)
                 ends[0, row], ends[1, row] = min(ends[0, row], x), max(ends[1, row], x)
     for row in range(rows):
         if ends[0, row] > ends[1, row]:
@@ -52,22 +62,20 @@ def row_levels(
         inset = min(2.0, 0.35 * (right[row] - left[row]))
         span = right[row] - left[row] - 2 * inset
         count = min(2 * int(span / 2) + 2, _ROW_SAMPLES)
-        mean, scatter, clipped = 0.0, 0.0, 0
+        summed, scatter, clipped = 0, 0, 0
         spacing = span / count
         start = left[row] + inset + 0.5 + spacing / 2
-        for index in range(count):
-            x = int(start + spacing * index)
-            value = float(image[first_row + row, x])
-            samples[index] = value
-            mean += value
-            scatter += value if index & 1 else -value
-            clipped += value >= _CLIPPED
+        for pair in range(count // 2):
+            even = int(image[first_row + row, int(start + spacing * (2 * pair))])
+            odd = int(image[first_row + row, int(start + spacing * (2 * pair + 1))])
+            samples[2 * pair], samples[2 * pair + 1] = even, odd
+            summed, scatter = summed + even + odd, scatter + odd - even
+            clipped += (even >= _CLIPPED) + (odd >= _CLIPPED)
         # A little below the mean, so that all of an even row counts.
-        limit, total, used = 0.95 * mean / count, 0.0, 0
+        limit, total, used = 0.95 * summed / count, summed, count
         for index in range(count):
-            if samples[index] >= limit:
-                total += samples[index]
-                used += 1
+            if samples[index] < limit:
+                total, used = total - int(samples[index]), used - 1
         levels[row] = total / used
         clipped_rows += 4 * clipped >= count
         noise += abs(scatter / count - before) if row else 0.0

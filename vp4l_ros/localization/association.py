@@ -7,11 +7,10 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import lapack
 
 from vp4l_ros.estimation.gates import gate
-from vp4l_ros.estimation.least_squares import cholesky, jacobian_matrix
-from vp4l_ros.estimation.outlines import Match, best_turns, can_be
+from vp4l_ros.estimation.innovations import Innovations
+from vp4l_ros.estimation.matches import Match, best_turns, can_be
 from vp4l_ros.estimation.views import Views
 from vp4l_ros.localization.belief import Belief
 from vp4l_ros.localization.frame import Frame
@@ -30,11 +29,11 @@ _HIDDEN_EDGE = 0.1  # The share of right matches that the gate after dropping an
 @dataclass(frozen=True, eq=False)
 class Association:
     belief: Belief  # It now includes each matched luminaire.
-    views: Views | None  # None if nothing matches.
+    innovations: Innovations | None  # None if nothing matches.
 
     @property
     def matches(self) -> Sequence[Match]:
-        return self.views.matches if self.views else ()
+        return self.innovations.linear.views.matches if self.innovations else ()
 
 
 def associate(
@@ -51,15 +50,17 @@ def associate(
         return Association(belief, None)
     known = len(belief.luminaires)
     wider, views = with_matches(belief, proposed, survey)
-    matches = _gated(wider, views, math.hypot(slack, SPREADS.gate))
+    innovations = wider.innovations(views)
+    matches = _gated(wider, innovations, math.hypot(slack, SPREADS.gate))
     # One edge could be that of anything.
     if sum(match.sighting.edge_count or 2 for match in matches) < 2:
         return Association(belief, None)
     if matches == proposed:
-        return Association(wider, views)
+        return Association(wider, innovations)
     matched = {match.luminaire.id for match in matches}
     kept = [n for n, each in enumerate(wider.luminaires) if n < known or each.id in matched]
-    return Association(*with_matches(wider.keeping(kept), matches, survey))
+    belief, views = with_matches(wider.keeping(kept), matches, survey)
+    return Association(belief, belief.innovations(views))
 
 
 def with_matches(belief: Belief, matches: Sequence[Match], survey: Survey) -> tuple[Belief, Views]:
@@ -78,10 +79,15 @@ def _propose(belief: Belief, frame: Frame) -> list[Match]:
         (light.sighting, light.luminaire) for light in lights if light.luminaire
     ]
     if anonymous := [light.sighting for light in lights if light.anonymous]:
-        rays = np.array([sighting.direction for sighting in anonymous]) @ camera.rotation.T
-        turn = math.sqrt(belief.covariance[3:6, 3:6].trace()) + frame.settings.mount_angle_sigma
+        rays = np.dot([sighting.direction for sighting in anonymous], camera.rotation.T)
+        turn = (
+            math.sqrt(sum(belief.covariance.diagonal()[3:6].tolist()))
+            + frame.settings.mount_angle_sigma
+        )
         reach = (4 * belief.position_sigma + 0.3, 3 * turn)
-        nearby = frame.map.towards(camera.position, rays, _CANDIDATES, *reach)
+        nearby = frame.map.around(camera.position).towards(
+            camera.position, rays, _CANDIDATES, *reach
+        )
         pairs += [
             (sighting, luminaire)
             for sighting, luminaires in zip(anonymous, nearby, strict=True)
@@ -96,45 +102,51 @@ def _propose(belief: Belief, frame: Frame) -> list[Match]:
     return [match for _, match in best.values()]
 
 
-def _gated(belief: Belief, views: Views, slack: float) -> list[Match]:
-    """With the innovations' covariance L Lᵀ, those of L⁻¹ r are each given all before them."""
-    linear, count = views.linearize(belief.variables), len(views.matches)
-    jacobian = jacobian_matrix(linear, belief.layout)
-    spread = jacobian @ belief.covariance @ jacobian.T
-    each = np.arange(count)
-    spread.reshape(count, 8, count, 8)[each, :, each] += linear.noise(slack)
-    used = views.outlines.seen.copy()
-    used[linear.overhangs > _OVERHANG + 3 * (belief.position_sigma + slack)] = False
-    limits = [gate(each, CHANCES.false_rejection) for each in used.sum(1).tolist()]
-    while len(rows := np.flatnonzero(used)):
-        root = cholesky(spread.take(rows, 0).take(rows, 1))
-        whitened = lapack.dtrtrs(root, linear.residuals.take(rows), lower=True)[0]
-        failed = np.bincount(rows // 8, whitened**2, count) > limits
-        if not (failed := failed | _repeats(views.matches, used)).any():
+def _gated(belief: Belief, innovations: Innovations, slack: float) -> list[Match]:
+    """The first match that fails is dropped, or loses an edge, until all that are left pass."""
+    linear = innovations.linear
+    matches, used = list(linear.views.matches), linear.views.seen.copy()
+    longest = _OVERHANG + 3 * (belief.position_sigma + slack)
+    limits = {
+        index: gate(sum(rays), CHANCES.false_rejection)
+        for index, (rays, overhang) in enumerate(zip(used.tolist(), linear.overhangs, strict=True))
+        if overhang <= longest
+    }
+    for index in range(len(matches)):
+        if index not in limits:
+            used[index] = False
+    while limits:
+        first = _first_failure(matches, innovations.chi_squares(slack, used), limits)
+        if first is None:
             break
-        first = int(failed.argmax())
         if used[first].all():  # An obstacle may have drawn one edge inward.
             inward = linear.residuals[first].reshape(4, 2).sum(1).argmax()
             used[first, 2 * inward : 2 * inward + 2] = False
             limits[first] = gate(3, _HIDDEN_EDGE)
         else:
             used[first] = False
+            del limits[first]
     return [
-        _keeping(match, rays[::2]) if (rays != seen).any() else match
-        for match, rays, seen in zip(views.matches, used, views.outlines.seen, strict=True)
-        if rays.any()
+        matches[index] if rays == seen else _keeping(matches[index], used[index, ::2])
+        for index, (rays, seen) in enumerate(
+            zip(used.tolist(), linear.views.seen.tolist(), strict=True)
+        )
+        if index in limits
     ]
 
 
-def _repeats(matches: Sequence[Match], used: np.ndarray) -> np.ndarray:
-    """Whether an earlier light is that luminaire already. Only parts of one can be several."""
-    repeats, taken = np.zeros(len(matches), bool), set()
-    for index in np.flatnonzero(used.any(1)).tolist():
+def _first_failure(
+    matches: Sequence[Match], squares: list[float], limits: dict[int, float]
+) -> int | None:
+    """It is beyond its limit, or an earlier light is that luminaire. Only parts can be several."""
+    taken = set()
+    for index, limit in limits.items():
         match = matches[index]
-        repeats[index] = match.luminaire.id in taken
+        if squares[index] > limit or match.luminaire.id in taken:
+            return index
         if match.sighting.is_whole:
             taken.add(match.luminaire.id)
-    return repeats
+    return None
 
 
 def _keeping(match: Match, edges: np.ndarray) -> Match:

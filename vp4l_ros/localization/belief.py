@@ -9,11 +9,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from functools import cache
+from dataclasses import dataclass, field
+from functools import cache, cached_property
 
 import numpy as np
 
+from vp4l_ros.estimation.innovations import Innovations
 from vp4l_ros.estimation.least_squares import Prior, inverse
 from vp4l_ros.estimation.lens import LENS_PROPORTIONS
 from vp4l_ros.estimation.variables import (
@@ -28,6 +29,7 @@ from vp4l_ros.estimation.variables import (
     Poses,
     Variables,
 )
+from vp4l_ros.estimation.views import Views
 from vp4l_ros.geometry.pose import Pose
 from vp4l_ros.localization.frame import Frame
 from vp4l_ros.localization.settings import SPREADS
@@ -35,12 +37,11 @@ from vp4l_ros.luminaires.luminaire import Luminaire
 
 MOUNT_AXES = np.array([0, 0, 1, 1, 1, 0], bool)
 ROBOT_COLUMNS, MOUNT_HEIGHT_COLUMN = 22, 12
+FLOOR_SIGMAS = np.array([0, 0, SPREADS.floor_height, SPREADS.floor_tilt, SPREADS.floor_tilt, 0])
 _TYPICAL_ROW_TIME, _STATED_ROW_TIME_ERROR = 12e-6, 0.02
 _UNKNOWN_TWIST = np.array([1.5, 1.5, 0.5, 0.5, 0.5, 1.5])
-_ODOMETRY_TWIST_ERROR, _ODOMETRY_TWIST_SHARE = (
-    np.array([0.01, 0.01, 0.005, 0.005, 0.005, 0.01]),
-    0.03,
-)
+_ODOMETRY_TWIST_ERROR = np.array([0.01, 0.01, 0.005, 0.005, 0.005, 0.01])
+_ODOMETRY_TWIST_SHARE = 0.03
 _EXACT = 1e-6
 
 
@@ -60,7 +61,7 @@ class Belief:
         settings, mounted = frame.settings, frame.capture.mount is not None
         if frame.planar:
             pose = pose.levelled(frame.capture.base_height)
-            sigmas = sigmas * frame.free_axes + floor_sigmas()
+            sigmas = sigmas * frame.free_axes + FLOOR_SIGMAS
         tilt = settings.mount_angle_sigma
         mount = np.array([height_sigma if frame.planar else settings.mount_sigma, tilt, tilt])
         twist, twist_sigmas = twist_of(frame)
@@ -81,16 +82,16 @@ class Belief:
     def layout(self) -> Layout:
         return _layout(len(self.luminaires))
 
-    @property
+    @cached_property
     def pose(self) -> Pose:
         """The base's, by the stated mount, when the image was exposed."""
         return self.variables[POSE][0]  # type: ignore[no-any-return]
 
-    @property
+    @cached_property
     def camera(self) -> Pose:
         return self.pose @ self.variables[MOUNT][0]
 
-    @property
+    @cached_property
     def position_sigma(self) -> float:
         """Horizontal, along the worst direction."""
         return widest_sigma(self.covariance)
@@ -99,6 +100,12 @@ class Belief:
     def heading_sigma(self) -> float:
         return math.sqrt(self.covariance[5, 5])
 
+    def innovations(self, views: Views) -> Innovations:
+        return Innovations(views, self.variables, self.layout, self.covariance)
+
+    def changed(self, variables: Variables, covariance: np.ndarray) -> Belief:
+        return Belief(variables, covariance, self.stated_mount, self.luminaires, self.face_priors)
+
     def as_prior(self) -> Prior:
         return Prior(self.variables, inverse(self.covariance))
 
@@ -106,7 +113,7 @@ class Belief:
         """By these standard deviations of the first columns."""
         covariance, first = self.covariance.copy(), np.arange(len(sigmas))
         covariance[first, first] += sigmas**2
-        return replace(self, covariance=covariance)
+        return self.changed(self.variables, covariance)
 
     def including(self, luminaires: Sequence[Luminaire], sigmas: np.ndarray) -> Belief:
         """With more luminaires, where the map has them to within `sigmas` (n, 8)."""
@@ -140,10 +147,6 @@ class Belief:
 def widest_sigma(covariance: np.ndarray) -> float:
     (xx, xy), (_, yy) = covariance[:2, :2].tolist()
     return math.sqrt((xx + yy) / 2 + math.hypot((xx - yy) / 2, xy))
-
-
-def floor_sigmas() -> np.ndarray:
-    return np.array([0, 0, SPREADS.floor_height, SPREADS.floor_tilt, SPREADS.floor_tilt, 0])
 
 
 def twist_of(frame: Frame) -> tuple[np.ndarray, np.ndarray]:

@@ -16,12 +16,13 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
+from itertools import compress
 
 import numpy as np
 
-from vp4l_ros.estimation.outlines import Match
+from vp4l_ros.estimation.matches import Match
 from vp4l_ros.geometry.pose import Pose
-from vp4l_ros.geometry.vectors import unit
+from vp4l_ros.localization.field_of_view import OVERHEAD
 from vp4l_ros.localization.frame import Frame, SeenLight
 from vp4l_ros.localization.settings import CHANCES
 from vp4l_ros.localization.tracking import Filter
@@ -33,8 +34,6 @@ _BY_STRIPES = -math.log(CHANCES.wrong_modulation)
 BY_ID = -math.log(CHANCES.misplaced_id)
 AS_EXPECTED = 4.5  # An ID lies within the gate, and not merely somewhere in the image.
 _AGAINST_ID = -4.0
-# Beyond this slant, lights are found and mapped too unreliably for their absence to mean anything.
-OVERHEAD = math.cos(math.radians(55))
 # A map is often off by so many times what it states, and beyond that a power law holds.
 _USUAL_SURVEY, _SURVEY_TAIL, _WORST_SURVEY = 2.0, 3.0, 5.0
 _REMEMBERED = 400
@@ -154,10 +153,9 @@ def _log_chance_of_survey(scale: float) -> float:
 
 
 def expected_in_view(camera: Pose, frame: Frame) -> list[Luminaire]:
-    luminaires, centers = frame.map.nearest(camera.position)
-    rays = unit(centers - camera.position)
-    visible = frame.field_of_view.contains(rays @ camera.rotation) & (rays[:, 2] > OVERHEAD)
-    return [luminaires[index] for index in np.flatnonzero(visible).tolist()]
+    luminaires, centers, _ = frame.map.around(camera.position)
+    visible = frame.field_of_view.shows(camera, centers).tolist()
+    return list(compress(luminaires, visible))
 
 
 def _stripes_agree(light: SeenLight, luminaire: Luminaire) -> bool:

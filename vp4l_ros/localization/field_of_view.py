@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
+from vp4l_ros import kernels
+from vp4l_ros.geometry.pose import Pose
 from vp4l_ros.luminaires.observations import Sighting
 
+# Beyond this slant, lights are found and mapped too unreliably for their absence to mean anything.
+OVERHEAD = math.cos(math.radians(55))
 _DIRECTIONS = np.exp(1j * np.linspace(0, 2 * np.pi, 24, endpoint=False)).view(float).reshape(-1, 2)
 _MARGIN = 0.04  # Radians inside the outermost ray, within which a light is sure to be found.
 
@@ -20,13 +25,11 @@ class FieldOfView:
 
     def widen(self, sightings: Sequence[Sighting]) -> None:
         if sightings:
-            rays = np.array([each.ray_table[:, :3] for each in sightings]).reshape(-1, 3)
-            self._reach = np.maximum(self._reach, _extents(rays).max(0))
+            rays = np.concatenate([each.ray_table for each in sightings])
+            kernels.widen_field(rays, _DIRECTIONS, self._reach)
 
-    def contains(self, rays: np.ndarray) -> np.ndarray:
-        """For unit rays (..., 3) in the optical frame."""
-        return np.asarray((_extents(rays) < self._reach - _MARGIN).all(-1))
-
-
-def _extents(rays: np.ndarray) -> np.ndarray:
-    return 2 * rays[..., :2] / (1.001 + rays[..., 2:]) @ _DIRECTIONS.T
+    def shows(self, camera: Pose, points: np.ndarray) -> np.ndarray:
+        """Whether lights at these points (n, 3) of the map would be sure to be found."""
+        view, depths = (camera.rotation, camera.position, OVERHEAD), np.empty(len(points))
+        kernels.measure_depths(points, *view, _DIRECTIONS, self._reach, depths)
+        return depths > _MARGIN

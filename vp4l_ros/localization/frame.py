@@ -17,7 +17,8 @@ from vp4l_ros.luminaires.observations import Identity, Sighting
 from vp4l_ros.luminaires.reading_problem import Problem
 
 MAX_LIGHTS = 24
-_PLANAR_AXES = np.array([1.0, 1, 0, 0, 0, 1])
+_NO_MOUNT = Pose.identity()
+_FREE_ON_A_FLOOR, _ALL_FREE = np.array([1.0, 1, 0, 0, 0, 1]), np.ones(6)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +62,7 @@ class Frame:
     @property
     def mount(self) -> Pose:
         """With no mount, the camera stands in for the base."""
-        return self.capture.mount or Pose.identity()
+        return self.capture.mount or _NO_MOUNT
 
     @property
     def planar(self) -> bool:
@@ -69,7 +70,7 @@ class Frame:
 
     @property
     def free_axes(self) -> np.ndarray:
-        return _PLANAR_AXES if self.planar else np.ones(6)
+        return _FREE_ON_A_FLOOR if self.planar else _ALL_FREE
 
     def any_light_has(self, problem: Problem) -> bool:
         return any(light.identity.problem == problem for light in self.lights)

@@ -20,6 +20,7 @@ from functools import cached_property
 
 import numpy as np
 
+from vp4l_ros import kernels
 from vp4l_ros.geometry.pose import Pose
 from vp4l_ros.localization.intake.odometry import Odometry
 from vp4l_ros.localization.settings import CHANCES, LocalizerSettings
@@ -61,20 +62,21 @@ class Correction:
     warning: str = ""
     suspected_offset: float = 0.0  # Seconds, where a harmful one is likely but not yet shown.
 
-    @property
+    @cached_property
     def offset_ns(self) -> int:
         return round(self.values[0] * 1e9)
 
     @cached_property
-    def mount(self) -> Pose:
-        return Pose.from_xy_yaw(*self.values[1:4].tolist())
+    def true_base(self) -> Pose:
+        """In the frame of the base that the view gives."""
+        return Pose.from_xy_yaw(*self.values[1:4].tolist()).inverse()
 
     def seen_step(self, step: Pose) -> tuple[Pose, np.ndarray]:
         """A step of odometry as the view will see it, and the covariance of x, y and heading."""
-        chord = np.array([complex(*step.position[:2])])
-        terms = _terms(chord, np.array([step.yaw]))[0]
-        x, y, turn = (terms @ self.values).tolist()
-        return step.moved(np.array([x, y, 0, 0, 0, turn])), terms @ self.covariance @ terms.T
+        x, y, _ = step.position.tolist()
+        terms = _terms(np.array([[x, y, step.yaw]]))[0]
+        x, y, turn = terms.dot(self.values).tolist()
+        return step.moved(np.array([x, y, 0, 0, 0, turn])), terms.dot(self.covariance).dot(terms.T)
 
 
 class HandEye:
@@ -149,7 +151,7 @@ class HandEye:
         if max(np.abs(steps).max(), np.abs(measured).max()) < _STILL:
             return
         nodes = self._nodes
-        terms = _terms(chords[nodes], turns[nodes])
+        terms = _terms(steps[nodes])
         terms[..., 0] = (steps[nodes] - steps[nodes - 1]) / _SPACING
         innovations = measured - steps[nodes] - (terms @ self._means[..., None])[..., 0]
         cross = self._covariances @ terms.transpose(0, 2, 1)
@@ -183,7 +185,7 @@ class HandEye:
         rate = max(1 / (self._stretches + 1), 0.06)
         self._noise = self._noise + rate * (np.minimum(squares, 9 * self._noise) - self._noise)
         stated = odometry_variances(self._settings, math.hypot(*step[:2]), abs(step[2]))
-        self._noise = np.clip(self._noise, _LEAST_NOISE**2, _FIRST_NOISE**2 + stated)
+        self._noise = np.clip(self._noise, _LEAST_NOISE**2, _FIRST_NOISE**2 + np.array(stated))
 
     def _weights(self) -> np.ndarray:
         weights = np.exp(self._log_weights)
@@ -221,13 +223,13 @@ class HandEye:
         return Correction(values, spread / weights.sum(), fault, warning, suspected)
 
 
-def odometry_variances(settings: LocalizerSettings, distance: float, turning: float) -> np.ndarray:
+def odometry_variances(
+    settings: LocalizerSettings, distance: float, turning: float
+) -> tuple[float, float]:
     """Of position along each axis, and of heading."""
-    return np.array(
-        [
-            settings.alpha3 * distance + settings.alpha4 * turning,
-            settings.alpha1 * turning + settings.alpha2 * distance,
-        ]
+    return (
+        settings.alpha3 * distance + settings.alpha4 * turning,
+        settings.alpha1 * turning + settings.alpha2 * distance,
     )
 
 
@@ -237,14 +239,9 @@ def _sigmas(settings: LocalizerSettings) -> np.ndarray:
     return np.array([settings.stamp_sigma, *mount, *_ODOMETRY_SIGMAS])
 
 
-def _terms(chords: np.ndarray, turns: np.ndarray) -> np.ndarray:
-    """(n, 3, 7): how x, y and heading of a step, given as x + iy, change with all but τ."""
-    swing, lengths = np.exp(1j * turns) - 1, np.abs(chords)
-    bent = 0.5j * chords
-    columns = [0 * swing, swing, 1j * swing, -1j * chords, chords, bent * turns, bent * lengths]
-    terms = np.zeros((len(chords), 3, 7))
-    terms[:, 0], terms[:, 1] = np.real(columns).T, np.imag(columns).T
-    terms[:, 2, 5], terms[:, 2, 6] = turns, lengths
+def _terms(steps: np.ndarray) -> np.ndarray:
+    """(n, 3, 7): how rows of x, y and heading change with all but τ."""
+    kernels.fill_step_terms(steps, terms := np.zeros((len(steps), 3, 7)))
     return terms
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from vp4l_ros.estimation.outlines import Match
+from vp4l_ros.estimation.matches import Match
 from vp4l_ros.geometry.pose import Pose
 from vp4l_ros.localization.belief import Belief
 from vp4l_ros.localization.events import InitialPose

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from vp4l_ros.geometry.pose import Pose
+from vp4l_ros.geometry.pose import PLANAR_AXES, Pose
 from vp4l_ros.localization.hand_eye import Correction, odometry_variances
 from vp4l_ros.localization.intake.odometry import Odometry
 from vp4l_ros.localization.settings import LocalizerSettings
@@ -42,13 +42,22 @@ def motion_between(
     step, noise = correction.seen_step(start.pose.inverse() @ end.pose)
     distance, turning = end.distance - start.distance, end.turning - start.turning
     position, heading = odometry_variances(settings, distance, turning)
-    unknown = (end.unknown - start.unknown) ** 2
-    # Heading that is lost along the way moves the end aside.
-    aside = np.array([-step.position[1] / 2, step.position[0] / 2, 1])
-    noise += (np.outer(aside, aside) + np.diag([1, 1, 0])) * unknown
-    wheels = np.outer(aside, aside) * heading
-    wheels += np.diag([1, 1, 0]) * (position + heading * distance**2 / 12)
+    wheels = _spread(step, position + heading * distance**2 / 12, heading)
+    if unknown := (end.unknown - start.unknown) ** 2:
+        noise += _spread(step, unknown, unknown)
     # A wrong clock offset shows wherever the speed changes.
-    change = (twist - odometry.twist(min(start_ns + offset_ns, until_ns)))[[0, 1, 5]]
-    noise += np.outer(change, change) * correction.covariance[0, 0]
+    change = (twist - odometry.twist(min(start_ns + offset_ns, until_ns))).take(PLANAR_AXES)
+    noise += change[:, None] * (change * correction.covariance[0, 0])
     return Motion(seconds, step, noise + wheels, distance + turning, twist, wheels)
+
+
+def _spread(step: Pose, position: float, heading: float) -> np.ndarray:
+    """From these two variances. Heading that is lost along the way moves the end aside."""
+    x, y = -step.position.item(1) / 2, step.position.item(0) / 2
+    return np.array(
+        [
+            [position + x * x * heading, x * y * heading, x * heading],
+            [x * y * heading, position + y * y * heading, y * heading],
+            [x * heading, y * heading, heading],
+        ]
+    )

@@ -7,11 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vp4l_ros.geometry.pose import Pose
+from vp4l_ros.geometry.pose import PLANAR_AXES, Pose
 from vp4l_ros.localization.belief import Belief
 from vp4l_ros.localization.events import InitialPose
 
-_PLANAR = [0, 1, 5]
 _USUAL_RADIUS, _USUAL_TURN = 1.0, math.radians(40)
 _LEAST_RADIUS = 0.45  # Metres: no initial pose is trusted further than this.
 _SOFT_EDGE = 0.05  # Of the radius and the turn.
@@ -33,7 +32,7 @@ class Region:
 
     @staticmethod
     def of_belief(belief: Belief) -> Region:
-        return Region(belief.pose, belief.covariance[np.ix_(_PLANAR, _PLANAR)])
+        return Region(belief.pose, belief.covariance[np.ix_(PLANAR_AXES, PLANAR_AXES)])
 
     @property
     def reach(self) -> tuple[float, float]:

@@ -25,11 +25,11 @@ class Ride:
 
     def learnt_from(self, prior: Belief, posterior: Belief) -> Ride:
         """Each grows where the image corrected more than it was expected to, and else shrinks."""
-        change = posterior.pose.change_from(prior.pose)
-        expected = prior.covariance.diagonal()[:6] - posterior.covariance.diagonal()[:6]
+        change = posterior.pose.change_from(prior.pose).tolist()
+        expected = (prior.covariance.diagonal() - posterior.covariance.diagonal())[:6].tolist()
 
         def factor(axes: slice) -> float:
-            excess = change[axes] @ change[axes] / max(expected[axes].sum(), 1e-14)
+            excess = math.hypot(*change[axes]) ** 2 / max(sum(expected[axes]), 1e-14)
             return math.sqrt(1 + LEARNING_RATE * (min(NOISE_MARGIN * excess, _MAX_EXCESS) - 1))
 
         odometry = math.sqrt(factor(_POSITION) * factor(_HEADING))

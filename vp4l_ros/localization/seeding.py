@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from vp4l_ros.estimation.gates import gate
-from vp4l_ros.estimation.outlines import Match, best_turns
+from vp4l_ros.estimation.matches import Match, best_turns
 from vp4l_ros.estimation.variables import POSE
 from vp4l_ros.estimation.view_fit import fit_views
 from vp4l_ros.geometry.pose import Pose

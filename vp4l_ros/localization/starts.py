@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vp4l_ros.estimation.outlines import Match, best_turns, can_be
+from vp4l_ros.estimation.matches import Match, best_turns, can_be
 from vp4l_ros.geometry.pose import Pose
 from vp4l_ros.geometry.vectors import following, unit
 from vp4l_ros.localization.frame import Frame, SeenLight
@@ -30,8 +30,8 @@ class Start(NamedTuple):
 
 def can_anchor(sighting: Sighting) -> bool:
     """It must fix a place: a centre, or two edges that meet."""
-    seen = sighting.seen_edges
-    return bool(sighting.spot or (seen[::2].any() and seen[1::2].any()))
+    seen = sighting.seen_edges.tolist()
+    return bool(sighting.spot or (any(seen[::2]) and any(seen[1::2])))
 
 
 def starts_for(light: SeenLight, luminaire: Luminaire, base: Pose, frame: Frame) -> Iterator[Start]:

@@ -10,12 +10,12 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from statistics import median
+from statistics import fmean, median
 
 import numpy as np
 
 from vp4l_ros.estimation.least_squares import inverse
-from vp4l_ros.estimation.outlines import Match
+from vp4l_ros.estimation.matches import Match
 from vp4l_ros.estimation.variables import LUMINAIRES, Faces
 from vp4l_ros.geometry.pose import Pose
 from vp4l_ros.localization.belief import ROBOT_COLUMNS, Belief
@@ -73,7 +73,7 @@ class Survey:
             kept * self.squares + (1 - kept) * 2 * squares,
             kept * self.freedom + (1 - kept) * 2 * freedom,
         )
-        kept *= math.exp(-path / _SLACK_PATH * min(slack / float(np.median(prior[:, 0])), 1) ** 2)
+        kept *= math.exp(-path / _SLACK_PATH * min(slack / median(prior[:, 0].tolist()), 1) ** 2)
         belief = _faded(belief, errors, kept)
         if scale != self.scale:
             wanted = np.sqrt(prior**2 - surveyed**2 + survey._sigmas(luminaires) ** 2)
@@ -94,9 +94,12 @@ def outline_sigmas(match: Match, camera: Pose) -> np.ndarray:
     distance = math.dist(luminaire.center, camera.position)
     if spot := sighting.spot:
         return np.array([*[spot.sigma * distance] * 2, 0, 0, 0, 0, *[_GLOW * luminaire.length] * 2])
-    pixel = float(np.nanmean(sighting.pixel_angles)) * distance
-    ends = float(np.nanmean(sighting.edge_sigmas)) * distance
-    shifts = float(np.nanmean(sighting.shift_sigmas[sighting.seen_edges])) * pixel
+    seen = sighting.seen_edges
+    pixel, ends, shifts = (
+        fmean(each[seen].ravel().tolist()) * distance
+        for each in (sighting.pixel_angles, sighting.edge_sigmas, sighting.shift_sigmas)
+    )
+    shifts *= pixel / distance
     # Edges that are not quite parallel look like a face that is tilted.
     tilt = min(2 * ends * distance / (luminaire.length * luminaire.width), _MOST_TILT)
     size = math.hypot(shifts, 2 * sighting.growth_sigma * pixel)
@@ -115,7 +118,7 @@ def _faded(belief: Belief, errors: np.ndarray, kept: float) -> Belief:
     covariance = belief.covariance * factors * factors[:, None]
     covariance += np.diag(_padded(belief.face_priors**2 * (1 - kept**2)))
     variables = belief.layout.moved(belief.variables, _padded((kept - 1) * errors))
-    return replace(belief, variables=variables, covariance=covariance)
+    return belief.changed(variables, covariance)
 
 
 def _under_prior(belief: Belief, errors: np.ndarray, wanted: np.ndarray) -> Belief:

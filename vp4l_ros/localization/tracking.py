@@ -5,12 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from statistics import median
 
 import numpy as np
 
 from vp4l_ros.estimation.gates import gate
+from vp4l_ros.estimation.innovations import Innovations
 from vp4l_ros.estimation.least_squares import Fit
-from vp4l_ros.estimation.outlines import Match
+from vp4l_ros.estimation.matches import Match
+from vp4l_ros.estimation.variables import Variables
 from vp4l_ros.estimation.view_fit import expected_chi_squares, fit_tolerantly, fit_views
 from vp4l_ros.estimation.views import Views
 from vp4l_ros.localization.association import MAX_MATCHES, Association, associate
@@ -56,10 +59,8 @@ class Filter:
     def correct(self, frame: Frame) -> None:
         association, followed = self._associate(frame), bool(self.matches)
         self.belief, self.matches = association.belief, association.matches
-        if association.views:
-            fit = self._fit(association.views, frame)
-            prior = self.belief
-            self.belief = replace(prior, variables=fit.variables, covariance=fit.covariance)
+        if association.innovations:
+            prior, self.belief = self.belief, self._updated(association.innovations, frame)
             if followed and self.last_fix_ns and frame.motion.path:
                 self.ride = self.ride.learnt_from(prior, self.belief)
             self.last_fix_ns = frame.stamp_ns
@@ -81,27 +82,37 @@ class Filter:
                 return slipped
         return found
 
-    def _fit(self, views: Views, frame: Frame) -> Fit:
-        belief, expected = self.belief, expected_chi_squares(views)
-        start, layout = belief.variables, belief.layout
-        slacks = np.full(len(expected), self.slack)
+    def _updated(self, innovations: Innovations, frame: Frame) -> Belief:
+        """One linear step does for most images. The others are fitted until they settle."""
+        belief, views = self.belief, innovations.linear.views
+        step, covariance, cost = innovations.update(self.slack)
+        variables, slack = belief.layout.moved(belief.variables, step), self.slack
+        is_linear = max(map(abs, step[:6].tolist())) < _LINEAR_RANGE
+        if not is_linear or cost > _surprising_cost(views):
+            fit, slack = self._fit(views, variables, frame)
+            variables, covariance, cost = fit.variables, fit.covariance, fit.cost
+        if slack:
+            excess = min(NOISE_MARGIN * cost / max(expected_chi_squares(views).sum(), 6), 4)
+            variance = self.slack**2 + LEARNING_RATE * (slack**2 * excess - self.slack**2)
+            self.slack = min(math.sqrt(variance), _MAX_SLACK)
+        return belief.changed(variables, covariance)
+
+    def _fit(self, views: Views, start: Variables, frame: Frame) -> tuple[Fit, float]:
+        """Also gives the slack that the usual match needed."""
+        belief, layout = self.belief, self.belief.layout
+        slacks = np.full(len(views.matches), self.slack)
         fit = fit_views(views, start, layout, belief.as_prior(), slacks, _LINEAR_RANGE)
         if frame.motion.step and fit.cost - fit.chi_squares[0].sum() > gate(3, _SLIP_ALARM):
             # Few lights cannot tell a slip from a tilt, and the slip is far likelier.
             prior = belief.widened(_slip(frame) * _ALONG_FLOOR).as_prior()
-            slipped = fit_views(views, start, layout, prior, slacks, _LINEAR_RANGE)
+            slipped = fit_views(views, belief.variables, layout, prior, slacks, _LINEAR_RANGE)
             if slipped.cost < fit.cost - gate(1, _SLIP_ALARM):
                 fit, self.ride = slipped, replace(self.ride, slipperiness=1.0)
-        if fit.cost > gate(int(views.outlines.seen.sum()), _SURPRISE):
+        if fit.cost > _surprising_cost(views):
             # The robot slipped or the model is off. Allow for the first, then measure the other.
             prior = belief.widened(_slip(frame)).as_prior()
             fit, slacks = fit_tolerantly(views, fit.variables, layout, prior, slacks)
-        if slacks.any():
-            excess = min(NOISE_MARGIN * fit.cost / max(expected.sum(), 6), 4)
-            met = float(np.median(slacks)) ** 2 * excess
-            slack = math.sqrt(self.slack**2 + LEARNING_RATE * (met - self.slack**2))
-            self.slack = min(slack, _MAX_SLACK)
-        return fit
+        return fit, median(slacks.tolist())
 
     def _review(self, frame: Frame) -> None:
         """Learn the survey's error, and let go of the luminaires that have left the view."""
@@ -119,6 +130,10 @@ class Filter:
         kept = sorted(n for n in np.argsort(ages)[:most].tolist() if ages[n] < longest_ns)
         self.belief = self.belief.keeping(kept)
         self._seen_ns = {luminaires[n].id: frame.stamp_ns - ages[n] for n in kept}
+
+
+def _surprising_cost(views: Views) -> float:
+    return gate(np.count_nonzero(views.seen), _SURPRISE)
 
 
 def _slip(frame: Frame) -> np.ndarray:

@@ -4,16 +4,39 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
 
+from vp4l_ros import kernels
 from vp4l_ros.errors import InputError
-from vp4l_ros.geometry.vectors import dot
 from vp4l_ros.luminaires.luminaire import MODULATIONS, Luminaire
 
 _NEARBY = 64
-_POINT_SPACING = 1.5  # Metres.
+_POINT_SPACING, _CELL = 1.5, 0.5  # Metres.
+
+
+class Neighbourhood(NamedTuple):
+    """The luminaires round a place, each with a sphere that holds it. A long row comes in parts."""
+
+    luminaires: list[Luminaire]
+    centers: np.ndarray
+    radii: np.ndarray
+
+    def towards(
+        self, origin: np.ndarray, rays: np.ndarray, count: int, metres: float, radians: float
+    ) -> list[list[Luminaire]]:
+        """For each unit ray from `origin`, up to `count` luminaires that it misses by the least.
+
+        None is missed by more than `metres` and `radians` together.
+        """
+        nearest, spheres = np.empty((len(rays), count), int), (self.centers, self.radii)
+        kernels.find_nearest_to_rays(origin, rays, *spheres, metres, radians, nearest)
+        return [
+            list(dict.fromkeys(self.luminaires[n] for n in row if n >= 0))
+            for row in nearest.tolist()
+        ]
 
 
 class LuminaireMap:
@@ -42,6 +65,7 @@ class LuminaireMap:
                 for e, n in zip(self._luminaires, counts, strict=True)
             ]
         ).take(self._owners)
+        self._latest: tuple[tuple[float, ...], Neighbourhood] | None = None
         self.usual_height = float(np.median(self._tree.data[:, 2])) if points else 0.0
 
     def __len__(self) -> int:
@@ -56,35 +80,20 @@ class LuminaireMap:
     def sending(self, modulation: str) -> list[Luminaire]:
         return self._by_modulation[modulation]
 
-    def nearest(self, point: np.ndarray) -> tuple[list[Luminaire], np.ndarray]:
-        """The luminaires round a point, each with its centre. A long row comes in parts."""
-        nearby = self._nearby(point)
-        return [self._luminaires[n] for n in self._owners[nearby].tolist()], self._tree.data[nearby]
-
-    def towards(
-        self, origin: np.ndarray, rays: np.ndarray, count: int, metres: float, radians: float
-    ) -> list[list[Luminaire]]:
-        """For each unit ray from `origin`, up to `count` luminaires that it misses by the least.
-
-        None is missed by more than `metres` and `radians` together.
-        """
-        nearby = self._nearby(origin)
-        offsets = self._tree.data[nearby] - origin
-        ranges = np.sqrt(dot(offsets, offsets)) + 1e-9
-        angles = np.arccos(np.clip(rays @ offsets.T / ranges, -1, 1))
-        misses = (angles - radians) * ranges - self._radii[nearby]
-        ranked = np.argsort(angles, axis=1)[:, :count]
-        near = np.take_along_axis(misses, ranked, 1) < metres
-        return [
-            [self._luminaires[index] for index in dict.fromkeys(row[kept].tolist())]
-            for row, kept in zip(self._owners[nearby[ranked]], near, strict=True)
-        ]
+    def around(self, point: np.ndarray) -> Neighbourhood:
+        """The same one is given again and again while the point stays in one cell."""
+        cell = tuple(round(each / _CELL, 0) for each in point.tolist())
+        if self._latest is None or (self._latest[0] != cell and self._tree.n > _NEARBY):
+            near = np.arange(self._tree.n)
+            if self._tree.n > _NEARBY:
+                near = self._tree.query(_CELL * np.array(cell), _NEARBY)[1]
+            luminaires = [self._luminaires[n] for n in self._owners[near].tolist()]
+            self._latest = (
+                cell,
+                Neighbourhood(luminaires, self._tree.data[near], self._radii[near]),
+            )
+        return self._latest[1]
 
     def within(self, point: np.ndarray, radius: float) -> list[Luminaire]:
         owners = self._owners[self._tree.query_ball_point(point, radius)]
         return [self._luminaires[index] for index in np.unique(owners).tolist()]
-
-    def _nearby(self, point: np.ndarray) -> np.ndarray:
-        if self._tree.n <= _NEARBY:
-            return np.arange(self._tree.n)
-        return np.asarray(self._tree.query(point, _NEARBY)[1])

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from vp4l_ros import kernels
 from vp4l_ros.geometry.vectors import cross, preceding, unit
 from vp4l_ros.luminaires.luminaire import Luminaire, Shape
 from vp4l_ros.luminaires.reading_problem import Problem
@@ -14,8 +16,7 @@ from vp4l_ros.luminaires.reading_problem import Problem
 # A light that is out of sight for longer may be another one, and gets a new track.
 TRACK_TIMEOUT_NS = 350_000_000
 REWIND_NS = 500_000_000  # A stamp further back than this is a new start, not a late message.
-_SPOT_SLOTS = np.arange(8) < 3
-_SAME_RAY, _SAME_EDGE = np.eye(8), np.kron(np.eye(4), np.ones((2, 2)))
+_SPOT_SLOTS, _EVERY_SLOT = np.arange(8) < 3, np.ones(8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,13 +69,18 @@ class Sighting:
             track, pairs, rays, pairs, pairs, pairs, pairs[:, 0], shape=Shape.DISC, spot=spot
         )
 
+    def on_track(self, track: int) -> Sighting:
+        renamed = object.__new__(Sighting)  # A fifth of the time that `replace` takes.
+        vars(renamed).update(vars(self), track=track)
+        return renamed
+
     @cached_property
     def seen_edges(self) -> np.ndarray:
         return np.isfinite(self.edge_sigmas[:, 0])
 
     @cached_property
     def edge_count(self) -> int:
-        return int(np.count_nonzero(self.seen_edges))
+        return sum(math.isfinite(sigma) for sigma, _ in self.edge_sigmas.tolist())
 
     @property
     def is_whole(self) -> bool:
@@ -83,17 +89,17 @@ class Sighting:
     @cached_property
     def direction(self) -> np.ndarray:
         """A unit ray to the middle of what is seen."""
-        return self.spot.ray if self.spot else unit(self.edge_rays[self.seen_edges].sum((0, 1)))
+        total = _EVERY_SLOT.dot(self.ray_table)[:3]
+        return total / (math.hypot(*total.tolist()) or 1)
 
     @cached_property
     def ray_table(self) -> np.ndarray:
         """(8, 5): each ray, its row and its pixel angle; zeros for an edge that was not seen."""
         if spot := self.spot:  # Its axis across two directions, and its radius.
             return np.outer(_SPOT_SLOTS, [*spot.ray.tolist(), spot.row, spot.pixel_angle])
-        table = np.concatenate(
-            [self.edge_rays, self.edge_rows[..., None], self.pixel_angles[..., None]], 2
-        )
-        return np.where(self.seen_edges[:, None, None], table, 0).reshape(8, 5)
+        columns, table = (self.edge_rows, self.pixel_angles, self.edge_sigmas), np.zeros((8, 5))
+        kernels.fill_ray_table(self.edge_rays, *columns, table)
+        return table
 
     @cached_property
     def ray_covariance(self) -> np.ndarray:
@@ -102,10 +108,9 @@ class Sighting:
             return np.diag([spot.sigma**2, spot.sigma**2, spot.radius_sigma**2, 1, 1, 1, 1, 1])
         if self.edge_covariance is not None:
             return self.edge_covariance
-        angles = self.ray_table[:, 4]
-        shifts = np.fmax(self.shift_sigmas, 0).repeat(2)
-        shared = (shifts**2 * _SAME_EDGE + self.growth_sigma**2) * (angles[:, None] * angles)
-        return shared + np.fmin(self.edge_sigmas, 1).ravel() ** 2 * _SAME_RAY
+        errors = (self.edge_sigmas, self.shift_sigmas, self.growth_sigma)
+        kernels.fill_ray_covariance(self.ray_table, *errors, covariance := np.empty((8, 8)))
+        return covariance
 
     @cached_property
     def edge_planes(self) -> np.ndarray:

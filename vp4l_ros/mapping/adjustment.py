@@ -21,7 +21,7 @@ from vp4l_ros.estimation.least_squares import (
     error_draws,
     solve,
 )
-from vp4l_ros.estimation.outlines import Match
+from vp4l_ros.estimation.matches import Match
 from vp4l_ros.estimation.priors import Anchor, OnFloor
 from vp4l_ros.estimation.travel import ODOMETRY, Steps, places_of
 from vp4l_ros.estimation.variables import LENS, LUMINAIRES, POSE, TWIST, Layout, Poses

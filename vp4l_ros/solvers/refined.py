@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from vp4l_ros.estimation.outlines import Match, best_turns, can_be
+from vp4l_ros.estimation.matches import Match, best_turns, can_be
 from vp4l_ros.estimation.views import Views
 from vp4l_ros.geometry.pose import Pose
 from vp4l_ros.luminaires.luminaire import Luminaire, Shape

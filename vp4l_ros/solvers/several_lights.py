@@ -9,7 +9,7 @@ from itertools import combinations
 import cv2
 import numpy as np
 
-from vp4l_ros.estimation.outlines import Match, best_turns
+from vp4l_ros.estimation.matches import Match, best_turns
 from vp4l_ros.estimation.variables import POSE
 from vp4l_ros.estimation.views import Views
 from vp4l_ros.geometry.pose import Pose, rotation_from_vector

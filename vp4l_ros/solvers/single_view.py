@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vp4l_ros.estimation.least_squares import Prior
-from vp4l_ros.estimation.outlines import Match
+from vp4l_ros.estimation.matches import Match
 from vp4l_ros.estimation.variables import POSE, Poses
 from vp4l_ros.estimation.views import Views
 from vp4l_ros.geometry.pose import Pose, rotation_from_vector

@@ -30,9 +30,8 @@ class CodeMatch:
 
     def evidence(self, counted: np.ndarray | None = None) -> float:
         """Log2 of the likelihood ratio against random bits, less the search for the place."""
-        agreement = self.agreement if counted is None else self.agreement * counted
-        checked, balance = np.count_nonzero(agreement), float(agreement.sum())
-        return _evidence((checked + balance) / 2, (checked - balance) / 2, len(self.slots))
+        votes = (self.agreement if counted is None else self.agreement * counted).tolist()
+        return _evidence(votes.count(1), votes.count(-1), len(votes))
 
 
 def best_evidence(soft_bits: np.ndarray) -> float:
@@ -48,16 +47,22 @@ def _evidence(agreed: float, disagreed: float, length: int) -> float:
 
 
 def match_code(luminaire_id: int, soft_bits: np.ndarray) -> CodeMatch:
-    template, signs = _template(luminaire_id), np.sign(soft_bits).astype(np.float32)
+    template, signs = _template(luminaire_id), np.sign(soft_bits)
     scores = cv2.filter2D(template[None], -1, signs[None], anchor=(0, 0))[0]
-    for seam in _SEAMS.tolist():
-        scores[seam - len(signs) + 1 : seam] = -MAX_WINDOW_BITS
-    best = (scores > scores[scores.argmax()] - 0.5).nonzero()[0]
+    scores += _seam_penalties(len(signs))
+    best = (scores > scores.item(scores.argmax()) - 0.5).nonzero()[0][:50].tolist()
+    places = {(_SLOTS.item(start), _SLOTS.item(start + len(signs) - 1)) for start in best}
     window = slice(best[0], best[0] + len(signs))
-    unique = (
-        len({(_SLOTS[start], _SLOTS[start + len(signs) - 1]) for start in best[:50].tolist()}) == 1
-    )
-    return CodeMatch(_SLOTS[window], template[window] * signs, unique)
+    return CodeMatch(_SLOTS[window], template[window] * signs, len(places) == 1)
+
+
+@lru_cache(maxsize=MAX_WINDOW_BITS)
+def _seam_penalties(length: int) -> np.ndarray:
+    """For windows that would run from one stretch into the next."""
+    penalties = np.zeros(len(_SLOTS), np.float32)
+    for seam in _SEAMS.tolist():
+        penalties[seam - length + 1 : seam] = -4 * MAX_WINDOW_BITS
+    return penalties
 
 
 @lru_cache(maxsize=64)

@@ -43,6 +43,7 @@ class _Track:
 class _Broadcast:
     collector: RecordCollector
     luminaire: Luminaire | None = None
+    contradicts_map: bool = False
 
 
 class Decoder:
@@ -142,7 +143,9 @@ class Decoder:
         for soft_bits, match in readings:
             broadcast.collector.add(soft_bits, match)
         if record := broadcast.collector.take_record():
-            broadcast.luminaire = unpack_record(luminaire_id, record)
+            sent, mapped = unpack_record(luminaire_id, record), self._map.get(luminaire_id)
+            broadcast.luminaire = sent
+            broadcast.contradicts_map = bool(mapped and sent and _differ(mapped, sent))
 
     def _packet_identity(self, track: int, luminaire_id: int, frames_since_read: int) -> Identity:
         broadcast = self._broadcasts.get(luminaire_id)
@@ -152,7 +155,7 @@ class Decoder:
             luminaire_id,
             mapped or sent,
             from_light=mapped is None and sent is not None,
-            contradicts_map=bool(mapped and sent and _differ(mapped, sent)),
+            contradicts_map=bool(broadcast and broadcast.contradicts_map),
             frames_since_read=frames_since_read,
         )
 

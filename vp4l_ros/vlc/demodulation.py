@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from itertools import product
 
 import cv2
 import numpy as np
@@ -13,13 +12,8 @@ from vp4l_ros import kernels
 MIN_BITS = 14
 _MIN_BIT_ROWS = 2.7
 _PROPOSED_LINES = 3
-_SEARCHED_BITS = 32
 _MIN_EYE = 0.8  # Two clean levels give 1, and Gaussian noise 0.64.
 _DATA_EYE = 0.86
-_WIDE_OPEN = 0.93
-_PHASES = (0, 0.2, 0.4, 0.6, 0.8)
-# In bits: how far the clock's ends are stretched, and its middle shifted.
-_NUDGES = list(product((-0.1, 0, 0.1), (-0.07, 0, 0.07)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,10 +25,8 @@ class Demodulated:
     @property
     def is_data(self) -> bool:
         """Clean, and with none of the short cycles that a frequency beacon's bits would have."""
-        pairs = self.soft_bits[2:] * self.soft_bits[:-2]
-        return (
-            self.eye > _DATA_EYE and int(np.count_nonzero(pairs < 0)) > 3 and bool(pairs.max() > 0)
-        )
+        differing, same = kernels.count_changes(self.soft_bits, 2)
+        return self.eye > _DATA_EYE and differing > 3 and same > 0
 
 
 def demodulate(values: np.ndarray, hint: float | None = None) -> Demodulated | None:
@@ -42,12 +34,10 @@ def demodulate(values: np.ndarray, hint: float | None = None) -> Demodulated | N
     count = len(values)
     if count < MIN_BITS * _MIN_BIT_ROWS:
         return None
-    integral = np.zeros(count + 1)
-    np.cumsum(values - values.sum() / count, out=integral[1:])
-    if hint and count >= MIN_BITS * hint and (found := _lock(integral, [hint])) and found.is_data:
+    if hint and count >= MIN_BITS * hint and (found := _lock(values, [hint])) and found.is_data:
         return found
     periods = _propose_periods(values)
-    return _lock(integral, periods) if periods else None
+    return _lock(values, periods) if periods else None
 
 
 def _propose_periods(values: np.ndarray) -> list[float]:
@@ -72,26 +62,8 @@ def _propose_periods(values: np.ndarray) -> list[float]:
     return [period for period in periods if _MIN_BIT_ROWS <= period <= count / MIN_BITS]
 
 
-def _lock(integral: np.ndarray, proposed: list[float]) -> Demodulated | None:
-    rows = len(integral) - 1
-    bits = np.empty(2 * (min(_SEARCHED_BITS, int(rows / min(proposed))) // 2) + 1)
-
-    def score(clock: tuple[float, float]) -> float:
-        return kernels.eye_score(integral, *clock, bits)
-
-    clocks = [(period, rows / 2 + period * phase) for period in proposed for phase in _PHASES]
-    period, center = max(clocks, key=score)
-    reach = int(rows / period / 2) + 1
-    bits, soft = np.empty((2, 2 * reach + 1))
-    for _ in range(3):
-        before = (period, center)
-        clocks = [
-            (period * (1 + stretch / reach), center + shift * period) for stretch, shift in _NUDGES
-        ]
-        period, center = max(clocks, key=score)
-        score((period, center))
-        first, stop, eye = kernels.equalize(bits, soft)
-        if eye > _WIDE_OPEN or eye < _MIN_EYE - 0.15 or (period, center) == before:
-            break
+def _lock(values: np.ndarray, periods: list[float]) -> Demodulated | None:
+    soft = np.empty(len(values) + 3)
+    first, stop, period, eye = kernels.lock_clock(values, np.array(periods), soft)
     is_read = eye >= _MIN_EYE and stop - first >= MIN_BITS
     return Demodulated(soft[first:stop], period, eye) if is_read else None

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from vp4l_ros import kernels
 from vp4l_ros.luminaires.reading_problem import Problem
 
 _MIN_ROWS = 60
@@ -13,9 +14,9 @@ _ABOVE_NOISE = 3.0
 
 def fill_gaps(values: np.ndarray) -> np.ndarray:
     """The profile with its hidden rows bridged, so that they read as erased bits."""
-    seen = np.isfinite(values).nonzero()[0]
-    if len(seen) == len(values):
-        return values
+    if np.count_nonzero(is_seen := np.isfinite(values)) == len(values):
+        return values.astype(float)
+    seen = is_seen.nonzero()[0]
     return np.interp(np.arange(seen[0], seen[-1] + 1), seen, values[seen]) if len(seen) else seen
 
 
@@ -23,12 +24,11 @@ def stripe_contrast(values: np.ndarray, noise: float) -> float:
     """The stripes' swing as a share of the brightest row; 0 for noise or a few steps."""
     if len(values) < 8:
         return 0.0
-    bends = np.abs(2 * values[2:-2] - values[:-4] - values[4:])
-    bends.partition(rank := len(bends) * 5 // 6)
-    typical, brightest = float(bends[rank]) / 2, max(float(values.max()), 1e-6)
+    typical, brightest, darkest = kernels.measure_bends(values)
+    brightest = max(brightest, 1e-6)
     if typical > _FAINT * brightest and typical > 1.5 * noise:
         return typical / brightest
-    swing = brightest - float(values.min())
+    swing = brightest - darkest
     if swing > max(0.3 * brightest, 12 * noise) and _turns(values) >= 5:
         return swing / brightest  # Wide stripes bend in few rows.
     return (

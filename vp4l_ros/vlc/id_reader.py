@@ -68,7 +68,8 @@ class IdReader:
             bits, match = _match(self._claim, window)
             if match.evidence() >= _CONFIRMING_EVIDENCE * (5 if self.in_doubt else 1):
                 self._misses = 0
-                self._forget_windows()
+                if self._windows:
+                    self._forget_windows()
                 return [(bits, match)]
             checked = np.count_nonzero(match.agreement)
             if np.count_nonzero(match.agreement < 0) > 0.1 * checked:

@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 
+from vp4l_ros import kernels
 from vp4l_ros.vlc.code_match import CodeMatch
 from vp4l_ros.vlc.protocol import GROUP_BITS, GROUPS, RECORD_BITS, check_matrix
 from vp4l_ros.vlc.record import record_is_intact
@@ -19,20 +20,15 @@ class RecordCollector:
         self._checks, self._attempts = np.zeros(GROUPS), 0
 
     def add(self, soft_bits: np.ndarray, match: CodeMatch) -> None:
-        if not match.unique:
-            return
-        # Errors come in bursts, so a wrong code bit casts doubt on its neighbours.
-        near_error = np.convolve(match.agreement < 0, np.ones(9), "same") > 0
-        usable = (match.slots % GROUP_BITS == GROUP_BITS - 1) & (soft_bits != 0) & ~near_error
-        groups = match.slots[usable] // GROUP_BITS
-        trust = 0.5 if near_error.any() else 1.0
-        self._checks[groups] = _MEMORY * self._checks[groups] + trust * soft_bits[usable]
+        if match.unique:
+            where = (match.agreement, match.slots, GROUP_BITS)
+            kernels.add_checks(soft_bits, *where, _MEMORY, self._checks)
 
     def take_record(self) -> bytes | None:
         """The record, once enough checks agree with its checksum. Collection then starts anew."""
-        known = self._checks.nonzero()[0]
-        if len(known) < RECORD_BITS:
+        if np.count_nonzero(self._checks) < RECORD_BITS:
             return None
+        known = self._checks.nonzero()[0]
         # Surest first, shuffled a little so that the next attempt leaves out other checks.
         self._attempts += 1
         shuffle = np.random.default_rng(self._attempts).uniform(0.6, 1, len(known))

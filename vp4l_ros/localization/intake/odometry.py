@@ -12,9 +12,9 @@ from vp4l_ros.geometry.pose import Pose
 
 _HISTORY_NS = 4_000_000_000
 _TWIST_SPAN_NS = 40_000_000
-_MAX_ACCELERATION = np.array([10.0, 30.0])  # In m/s² and rad/s².
-_MAX_SPEED = np.array([15.0, 12.0])
-_STEP_MARGIN = np.array([0.05, 0.1])  # Metres and radians, for noise and uneven stamps.
+# Each for metres, and for radians.
+_MAX_ACCELERATIONS, _MAX_SPEEDS = (10.0, 30.0), (15.0, 12.0)
+_STEP_MARGINS = (0.05, 0.1)  # For noise and uneven stamps.
 _AT_ORIGIN = 1e-3
 
 
@@ -36,7 +36,8 @@ class Odometry:
         self._travels: list[Travel] = []
         self._planar: list[tuple[float, float, float]] = []  # The heading runs on past a turn.
         self._keep_all = keep_all
-        self._speeds: np.ndarray | None = None
+        self._speeds: list[float] = []
+        self._twists: dict[int, np.ndarray] = {}  # By the stamp at which each ends.
         self._interval = 0.0
 
     def add(self, stamp_ns: int, odom_from_base: Pose) -> None:
@@ -78,9 +79,11 @@ class Odometry:
         first = max(bisect_left(stamps, stamps[last] - _TWIST_SPAN_NS + 1) - 1, 0)
         if first == last:
             return np.zeros(6)
-        start, end = self._travels[first].pose, self._travels[last].pose
-        change = end.change_from(start).reshape(2, 3) @ (start.rotation + end.rotation) / 2
-        return change.ravel() / ((stamps[last] - stamps[first]) / 1e9)
+        if stamps[last] not in self._twists:
+            start, end = self._travels[first].pose, self._travels[last].pose
+            change = end.change_from(start).reshape(2, 3).dot(start.rotation + end.rotation)
+            self._twists[stamps[last]] = change.ravel() * (0.5e9 / (stamps[last] - stamps[first]))
+        return self._twists[stamps[last]]
 
     def planar(self, stamps_ns: np.ndarray, until_ns: int | None = None) -> np.ndarray:
         """x, y and heading (..., 3) at many times at once, going on as `at` does."""
@@ -100,30 +103,34 @@ class Odometry:
     def _stepped(self, stamp_ns: int, pose: Pose, odom_from_base: Pose) -> Travel:
         before, unknown = self._travels[-1], 0.0
         seconds = (stamp_ns - self.stamps_ns[-1]) / 1e9
-        sizes = np.array([pose.distance_to(before.pose), pose.angle_to(before.pose)])
+        sizes = [pose.distance_to(before.pose), pose.angle_to(before.pose)]
         # Stamps that come in bunches make an ordinary step look fast.
         span = max(seconds, self._interval)
         if self._is_impossible(sizes, span, odom_from_base):
             pose = self.at(min(stamp_ns, self.stamps_ns[-1] + 5 * _TWIST_SPAN_NS)).pose
             self.travel_from_odom = pose @ odom_from_base.inverse()
             self.jumps += 1
-            sizes = np.array([pose.distance_to(before.pose), pose.angle_to(before.pose)])
+            sizes = [pose.distance_to(before.pose), pose.angle_to(before.pose)]
             unknown = min(seconds, 1.0) * seconds
-        self._speeds = sizes / span
+        self._speeds = [each / span for each in sizes]
         self._interval = max(0.9 * self._interval, min(seconds, 0.2))
-        distance, turning = sizes.tolist()
+        distance, turning = sizes
         return Travel(
             pose, before.distance + distance, before.turning + turning, before.unknown + unknown
         )
 
-    def _is_impossible(self, sizes: np.ndarray, seconds: float, odom_from_base: Pose) -> bool:
-        speeds = _MAX_SPEED
-        if self._speeds is not None:
-            speeds = np.minimum(1.5 * self._speeds + _MAX_ACCELERATION * seconds, speeds)
-            # A driver that restarts is silent for long enough to make any step possible.
-            restarted = max(*np.abs(odom_from_base.position), abs(odom_from_base.yaw)) < _AT_ORIGIN
-            speeds = 1.5 * self._speeds * (seconds < 0.2) if restarted else speeds
-        return bool((sizes > speeds * seconds + _STEP_MARGIN).any())
+    def _is_impossible(self, sizes: list[float], seconds: float, odom_from_base: Pose) -> bool:
+        # A driver that restarts is silent for long enough to make any step possible.
+        place = [*odom_from_base.position.tolist(), odom_from_base.yaw]
+        restarted = max(map(abs, place)) < _AT_ORIGIN
+        for axis, speed in enumerate(_MAX_SPEEDS):
+            if self._speeds and restarted:
+                speed = 1.5 * self._speeds[axis] * (seconds < 0.2)
+            elif self._speeds:
+                speed = min(1.5 * self._speeds[axis] + _MAX_ACCELERATIONS[axis] * seconds, speed)
+            if sizes[axis] > speed * seconds + _STEP_MARGINS[axis]:
+                return True
+        return False
 
     def _forget_old(self) -> None:
         stamps = self.stamps_ns
@@ -131,6 +138,7 @@ class Odometry:
             return
         end = bisect_left(stamps, stamps[-1] - _HISTORY_NS) - 1
         needed = bisect_left(stamps, self.needed_from_ns or stamps[-1])
+        self._twists.clear()
         columns: tuple[list[Any], ...] = (stamps, self._travels, self._planar)
         for each in columns:
             each[:end] = each[max(needed - 1, 0) : min(needed + 1, end)]

@@ -30,28 +30,20 @@ class RobotFrames:
         self._latest: Pose | None = None
         self._parents: dict[str, str] = {}
         self._moving: set[str] = set()
+        self._fixed: dict[tuple[str, str], Pose] = {}  # Lookups over static links alone.
+        # The frame of the odometry in TF, also where it has another name than we were told.
+        self.odom_frame: str | None = None
         self._guards: dict[str, StampGuard[Transform]] = {}
         self._topic_guard = StampGuard[OdometryReading]()
         self._camera_frame, self._odometry_fault = "", ""
-
-    @property
-    def odom_frame(self) -> str | None:
-        """The frame of the odometry in TF, also where it has another name than we were told."""
-        above = ancestors(self._parents, self._base)[1:]
-        if self._odom in above:
-            return self._odom
-        return next((each for each in above if "odom" in each.rpartition("/")[2]), None)
 
     def add_transform(self, transform: Transform, arrived_ns: int) -> None:
         parent, child = transform.parent, transform.child
         # Whatever hangs from the map frame is a localizer's answer, ours or another's.
         if self._map_frame in (parent, child) and parent != self._odom:
             return
-        had_odometry = self.odom_frame
-        self._parents[child] = parent
-        (self._moving.discard if transform.static else self._moving.add)(child)
-        if self.odom_frame != had_odometry:
-            self._restart_odometry()
+        if transform.static or child not in self._moving or self._parents[child] != parent:
+            self._attach(transform)
         if transform.static:
             self._store.add(parent, child, transform.stamp_ns, transform.pose, True)
         elif not transform.stamp_ns and parent == self.odom_frame:
@@ -87,7 +79,9 @@ class RobotFrames:
 
     def latest_mount_stamp(self, camera_frame: str) -> int | None:
         """None unless the mount moves."""
-        return None if self._settings.mount else self._store.latest_stamp(self._base, camera_frame)
+        if self._settings.mount or (self._base, camera_frame) in self._fixed:
+            return None
+        return self._store.latest_stamp(self._base, camera_frame)
 
     def base_height(self) -> float:
         """Above the floor, as far as static transforms tell."""
@@ -122,6 +116,17 @@ class RobotFrames:
                         "set base_frame_id"
                     )
 
+    def _attach(self, transform: Transform) -> None:
+        self._parents[transform.child] = transform.parent
+        (self._moving.discard if transform.static else self._moving.add)(transform.child)
+        self._fixed.clear()
+        above = ancestors(self._parents, self._base)[1:]
+        named = [each for each in above if "odom" in each.rpartition("/")[2]]
+        frame = self._odom if self._odom in above else next(iter(named), None)
+        if frame != self.odom_frame:
+            self.odom_frame = frame
+            self._restart_odometry()
+
     def _add_moving(self, transform: Transform, jump: Jump) -> None:
         frame, child = self.odom_frame, transform.child
         above_base = child in ancestors(self._parents, self._base)
@@ -152,4 +157,10 @@ class RobotFrames:
         self._latest, self._odometry_fault = pose, ""
 
     def _lookup(self, parent: str, child: str, stamp_ns: int | None = None) -> Pose | None:
-        return self._store.lookup(parent, child, stamp_ns)
+        if pose := self._fixed.get((parent, child)):
+            return pose
+        pose = self._store.lookup(parent, child, stamp_ns)
+        links = set(ancestors(self._parents, parent)) ^ set(ancestors(self._parents, child))
+        if pose and not links & self._moving:
+            self._fixed[parent, child] = pose
+        return pose

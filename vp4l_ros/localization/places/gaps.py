@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from vp4l_ros.geometry.vectors import unit
-from vp4l_ros.localization.evidence import OVERHEAD
 from vp4l_ros.localization.field_of_view import FieldOfView
 from vp4l_ros.localization.places.alignments import Alignments
 from vp4l_ros.localization.places.index import PlaceIndex
@@ -20,12 +18,12 @@ class Gaps:
     def __init__(self, local: LocalMap, index: PlaceIndex, field_of_view: FieldOfView) -> None:
         self._index, self._field_of_view = index, field_of_view
         keyframes = list(local.keyframes)[:: -1 - len(local.keyframes) // _KEYFRAMES]
-        self._origins = np.array([each.camera.position for each in keyframes])
-        self._rotations = np.array([each.camera.rotation for each in keyframes])
+        self._cameras = [each.camera for each in keyframes]
+        origins = np.array([each.position for each in self._cameras])
         self._lit = np.unique(np.concatenate([each.lit for each in local.keyframes]).round(1))
-        path = self._origins[:, 0] + 1j * self._origins[:, 1]
+        path = origins[:, 0] + 1j * origins[:, 1]
         self._middle = complex(path.mean())
-        rise = abs(index.lights.heights[0] - self._origins[0, 2]) + 2 * index.height_sigma
+        rise = abs(index.lights.heights[0] - origins[0, 2]) + 2 * index.height_sigma
         self._reach = float(np.abs(path - self._middle).max() + _LOOKED_AT * rise)
 
     def missing(self, alignments: Alignments, clearance: float = 0.0) -> np.ndarray:
@@ -39,7 +37,6 @@ class Gaps:
         apart = np.abs(places[:, None] - self._lit).min(1, initial=np.inf)
         dark = apart > np.maximum(lights.lengths[near] / 2 + _LIT_NEARBY, clearance)
         points = np.column_stack([places.real, places.imag, lights.heights[near]])[dark]
-        rays = unit(points - self._origins[:, None])
-        visible = self._field_of_view.contains(rays @ self._rotations) & (rays[..., 2] > OVERHEAD)
-        missed = visible.sum(0) >= min(2, len(self._origins))
+        shown = sum(self._field_of_view.shows(each, points).astype(int) for each in self._cameras)
+        missed = shown >= min(2, len(self._cameras))
         return np.bincount(owners[dark][missed], minlength=len(turns))

@@ -10,11 +10,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from vp4l_ros.estimation.outlines import Match
+from vp4l_ros.estimation.matches import Match
 from vp4l_ros.estimation.variables import LUMINAIRES
 from vp4l_ros.geometry.pose import Pose
 from vp4l_ros.localization.belief import Belief
-from vp4l_ros.localization.evidence import OVERHEAD, expected_in_view
+from vp4l_ros.localization.evidence import expected_in_view
+from vp4l_ros.localization.field_of_view import OVERHEAD
 from vp4l_ros.localization.frame import Frame, SeenLight
 from vp4l_ros.localization.places.index import PlaceIndex
 from vp4l_ros.localization.starts import can_anchor, on_ceiling
