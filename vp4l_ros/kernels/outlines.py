@@ -52,14 +52,15 @@ def outline_residual(
     return value, by_ray, by_origin, by_inside * along, by_inside * across, distance
 
 
-def overhang(
+def place_on_edge(
     turn: int, slot: int, ray: Triple, origin: Triple, length: float, width: float
-) -> float:
-    """Metres by which a ray meets its edge's line beyond the end of the edge."""
+) -> tuple[float, float]:
+    """Where a ray meets its edge's line: in metres beyond its end, and in edges from its middle."""
     if turn == DISC:
-        return 0.0
+        return 0.0, float(slot)
     hit = plus(origin, scaled(-origin[2] / max(ray[2], 1e-6), ray))
-    return abs(hit[1]) - width / 2 if _edge_normal(turn, slot)[0] else abs(hit[0]) - length / 2
+    along, span = (hit[1], width) if _edge_normal(turn, slot)[0] else (hit[0], length)
+    return abs(along) - span / 2, along / (abs(span) + 1e-9)
 
 
 def nudge_rays(tables: Stack, turns: Indices, nudged: Stack) -> None:

@@ -12,7 +12,7 @@ brings it back to where the noise was measured: otherwise a shorter lens would a
 """
 
 from vp4l_ros.kernels.arrays import Indices, Stack, Table, Triple, Vector
-from vp4l_ros.kernels.outlines import DISC, NUDGE, PIXEL_ANGLE, ROW, outline_residual, overhang
+from vp4l_ros.kernels.outlines import DISC, NUDGE, PIXEL_ANGLE, ROW, outline_residual, place_on_edge
 from vp4l_ros.kernels.spatial import (
     cross,
     dot,
@@ -31,8 +31,8 @@ from vp4l_ros.kernels.spatial import (
 
 # The columns of a linearized ray. Each Jacobian runs up to the next one.
 BY_POSE, BY_TWIST, BY_MOUNT, BY_ROW_TIME, BY_FACE = 0, 6, 12, 18, 19
-RESIDUAL, DISTANCE, OVERHANG = 27, 28, 29
-BY_LENS = 30
+RESIDUAL, DISTANCE, OVERHANG, ALONG = 27, 28, 29, 30
+BY_LENS = 31
 _EDGE_SHARE = (
     0.25  # Of the variance of a luminaire's place: each edge is off by half as much again.
 )
@@ -92,7 +92,8 @@ def linearize_views(
                 shrinking * value,
                 distance,
             )
-            linear[index, slot, OVERHANG] = overhang(turn, slot, ray, origin, length, width)
+            overhang, along = place_on_edge(turn, slot, ray, origin, length, width)
+            linear[index, slot, OVERHANG], linear[index, slot, ALONG] = overhang, along
             if turn == DISC and slot < 2:
                 plane_cosines[index], first_plane = dot(first_plane, by_ray), by_ray
 
@@ -131,7 +132,13 @@ def add_view_noise(linear: Stack, plane_cosines: Vector, sigmas: Vector, noise: 
             shift = triple_at(linear, index, one)
             for other in range(8):
                 noise[index, one, other] += variance * dot(shift, triple_at(linear, index, other))
+            # An edge is displaced and turned as a whole, so two rays close together err alike.
+            partner = one + 1 - 2 * (one % 2)
+            apart = linear[index, one, ALONG] - linear[index, partner, ALONG]
+            whole = min(3 * apart * apart, 1.0)
+            alike = (1 - whole) / (1 + whole) * dot(shift, triple_at(linear, index, partner))
             noise[index, one, one] += _EDGE_SHARE * variance * dot(shift, shift)
+            noise[index, one, partner] += _EDGE_SHARE * variance * alike
 
 
 def measure_stretches(

@@ -14,7 +14,7 @@ from vp4l_ros.estimation.matches import Match, best_turns, can_be
 from vp4l_ros.estimation.views import Views
 from vp4l_ros.localization.belief import Belief
 from vp4l_ros.localization.frame import Frame
-from vp4l_ros.localization.settings import CHANCES, SPREADS
+from vp4l_ros.localization.settings import CHANCES
 from vp4l_ros.localization.survey import Survey
 from vp4l_ros.luminaires.luminaire import Luminaire
 from vp4l_ros.luminaires.observations import Sighting
@@ -51,7 +51,7 @@ def associate(
     known = len(belief.luminaires)
     wider, views = with_matches(belief, proposed, survey)
     innovations = wider.innovations(views)
-    matches = _gated(wider, innovations, math.hypot(slack, SPREADS.gate))
+    matches = _gated(wider, innovations, math.hypot(slack, survey.tolerance(wider.luminaires)))
     # One edge could be that of anything.
     if sum(match.sighting.edge_count or 2 for match in matches) < 2:
         return Association(belief, None)

@@ -8,23 +8,23 @@ on its light changes.
     matched by its ID           -log(misplaced ID), and more for being just where it was expected
     a light not matched         log(the share of clutter), less still if it sends a mapped ID
     a luminaire in view, unseen log(the share of lights that are off)
+    clutter that a rival matches, after the first such light: log(accidental pattern)
     once, for the survey        log(the chance of a map as wrong as the matches need)
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field, replace
 from itertools import compress
-
-import numpy as np
 
 from vp4l_ros.estimation.matches import Match
 from vp4l_ros.geometry.pose import Pose
 from vp4l_ros.localization.field_of_view import OVERHEAD
 from vp4l_ros.localization.frame import Frame, SeenLight
 from vp4l_ros.localization.settings import CHANCES
+from vp4l_ros.localization.starts import on_ceiling
 from vp4l_ros.localization.tracking import Filter
 from vp4l_ros.luminaires.luminaire import Luminaire
 from vp4l_ros.luminaires.reading_problem import Problem
@@ -36,8 +36,10 @@ AS_EXPECTED = 4.5  # An ID lies within the gate, and not merely somewhere in the
 _AGAINST_ID = -4.0
 # A map is often off by so many times what it states, and beyond that a power law holds.
 _USUAL_SURVEY, _SURVEY_TAIL, _WORST_SURVEY = 2.0, 3.0, 5.0
-_REMEMBERED = 400
-_CLUTTER_CELL = 0.5  # Metres. Clutter that is met again at the same place counts once.
+_REMEMBERED, _REMEMBERED_TRACKS = 400, 64
+_SAME_CLUTTER = (
+    0.7  # Metres within which clutter is what was met before, or a luminaire that moved.
+)
 _ASSUMED_COUNT, _RECENT_COUNT = 3.0, 25.0  # Lights, behind a share's prior and in its memory.
 
 
@@ -54,12 +56,10 @@ class Share:
         return (self.events + self.assumed * _ASSUMED_COUNT) / (self.trials + _ASSUMED_COUNT)
 
     @property
-    def others(self) -> float:
-        return self.trials - self.events
-
-    @property
     def log_chance(self) -> float:
-        return math.log(min(max(self.met, 0.8 * self.assumed), 0.5))
+        """Against "none of these", by which all fail to match that do not by accident."""
+        share = min(max(self.met, 0.8 * self.assumed), 0.5)
+        return math.log(share / (1 - CHANCES.accidental_match))
 
     def after(self, events: int, trials: int) -> Share:
         kept = 1 - trials / _RECENT_COUNT
@@ -72,19 +72,26 @@ class Evidence:
     off: Share = field(default_factory=lambda: Share(CHANCES.light_off))
     ids: set[int] = field(default_factory=set)  # Luminaires that agreed by their ID.
     _terms: dict[Hashable, float] = field(default_factory=dict)
-    _clutter_keys: dict[int, Hashable] = field(default_factory=dict)  # By track.
+    # By track, for those met lately: the luminaire that it is, or the place of the clutter.
+    _luminaire_ids: dict[int, int] = field(default_factory=dict)
+    _clutter_places: dict[int, complex] = field(default_factory=dict)
+
+    @property
+    def has_two_matches(self) -> bool:
+        return len(set(self._luminaire_ids.values())) > 1
 
     def copy(self) -> Evidence:
         return replace(
             self,
             ids=set(self.ids),
             _terms=dict(self._terms),
-            _clutter_keys=dict(self._clutter_keys),
+            _luminaire_ids=dict(self._luminaire_ids),
+            _clutter_places=dict(self._clutter_places),
         )
 
     def reopen(self) -> None:
         """The robot may have jumped, so whatever is seen from now on is new evidence."""
-        self._terms, self._clutter_keys, self.ids = {}, {}, set()
+        self._terms, self._clutter_places, self.ids = {}, {}, set()
 
     def weigh(self, tracked: Filter, frame: Frame, expects: bool) -> float:
         """The change that this image brings. `expects`: the pose is sharp enough to miss lights."""
@@ -99,18 +106,33 @@ class Evidence:
             elif light.is_telling and (light.luminaire or (light.anonymous and len(frame.map))):
                 change += self._unmatched(light, camera, frame)
         for luminaire in expected_in_view(camera, frame) if expects else ():
-            if luminaire.id not in self._terms:
+            # One that has moved is counted once, as clutter.
+            if luminaire.id not in self._terms and not self._clutter_near(
+                complex(*luminaire.center[:2])
+            ):
                 change += self._set(luminaire.id, self.off.log_chance)
                 self.off = self.off.after(1, 1)
         change += self._set("survey", _log_chance_of_survey(tracked.survey.scale))
-        present = {light.track for light in frame.lights}
-        self._clutter_keys = {n: key for n, key in self._clutter_keys.items() if n in present}
+        for by_track in (self._luminaire_ids, self._clutter_places):
+            while len(by_track) > _REMEMBERED_TRACKS:
+                del by_track[next(iter(by_track))]
         return change
+
+    def weigh_against(self, rivals: Iterable[Evidence]) -> float:
+        """The change from clutter that a rival finds to lie as luminaires do."""
+        places, most = self._clutter_places, 1
+        for ids in (each._luminaire_ids for each in rivals) if len(places) > 1 else ():
+            tracks = places.keys() & ids.keys()
+            most = max(most, min(len({places[n] for n in tracks}), len({ids[n] for n in tracks})))
+        term = (most - 1) * math.log(CHANCES.accidental_pattern)
+        return self._set("pattern", min(term, self._terms.get("pattern", 0.0)))
 
     def _matched(self, light: SeenLight, match: Match, mixed: bool) -> float:
         luminaire, change = match.luminaire, 0.0
-        if key := self._clutter_keys.pop(light.track, None):
-            change, self.clutter = self._set(key, 0.0), self.clutter.after(-1, 0)
+        if light.is_telling:
+            self._luminaire_ids[light.track] = luminaire.id
+        if self._terms.get(place := self._clutter_places.pop(light.track, None)):
+            change, self.clutter = self._set(place, 0.0), self.clutter.after(-1, -1)
         before = self._terms.get(luminaire.id)
         if before is None or before < 0:
             self.off = self.off.after(0, 1) if before is None else self.off.after(-1, 0)
@@ -124,20 +146,26 @@ class Evidence:
         return change + self._set(luminaire.id, max(term, before or 0.0))
 
     def _unmatched(self, light: SeenLight, camera: Pose, frame: Frame) -> float:
-        key = self._clutter_keys.get(light.track)
+        key = self._clutter_places.get(light.track)
         if key is None:
             ray = camera.rotation @ light.sighting.direction
             if ray[2] < OVERHEAD and light.anonymous:
                 return 0.0
-            reach = abs(frame.map.usual_height - camera.position[2]) / max(ray[2], 0.1)
-            cell = np.floor((camera.position + reach * ray)[:2] / _CLUTTER_CELL)
-            key = self._clutter_keys[light.track] = tuple(cell.tolist())
+            place = complex(
+                *on_ceiling(light.sighting.direction, camera, frame.map.usual_height)[:2]
+            )
+            key = self._clutter_places[light.track] = self._clutter_near(place) or place
         change = 0.0
+        self._luminaire_ids.pop(light.track, None)
         if not self._terms.get(key):
             change, self.clutter = self._set(key, self.clutter.log_chance), self.clutter.after(1, 1)
         if light.just_read:
             change += self._set(("ID", light.identity.id), _AGAINST_ID)
         return change
+
+    def _clutter_near(self, place: complex) -> complex | None:
+        places = (key for key, term in self._terms.items() if isinstance(key, complex) and term)
+        return next((each for each in places if abs(each - place) < _SAME_CLUTTER), None)
 
     def _set(self, key: Hashable, term: float) -> float:
         before = self._terms.pop(key, 0.0)

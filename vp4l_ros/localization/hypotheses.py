@@ -3,20 +3,28 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 from vp4l_ros.geometry.pose import Pose
 from vp4l_ros.localization.frame import Frame, SeenLight
-from vp4l_ros.localization.hypothesis import Hypothesis
+from vp4l_ros.localization.hypothesis import Hypothesis, odds_of_match
 from vp4l_ros.localization.seeding import MAX_HYPOTHESES, seeds_from_id, seeds_within
 from vp4l_ros.localization.settings import CHANCES
 from vp4l_ros.localization.starts import can_anchor
 
 _NEGLIGIBLE = 14.0  # Nats behind the best.
-_ENOUGH_LIGHTS = 1.5
+_AS_TOLD, _NEXT_LIGHT = 0.1, 2.0  # Metres: from an initial pose, and of driving to meet a light.
+_WRONG = 0.3  # Metres or radians.
 _RECOGNIZED = 12.0
 _GRACE_NS = 400_000_000  # One bad image ends no hypothesis.
 _LOST = 0.8  # Metres of uncertainty.
 _MOVED = 0.8  # Metres; a luminaire seen further from its place was not merely moved.
+
+
+class _Account(NamedTuple):
+    hypothesis: Hypothesis
+    most: float  # That its log-odds may be, before...
+    change: float  # ...this image changes them.
 
 
 class Hypotheses:
@@ -29,13 +37,24 @@ class Hypotheses:
         """The one that holds nearly all the probability, once a light has confirmed it."""
         if not self.all or self.all[0].filter.last_fix_ns is None:
             return None
-        best, *rivals = (each.log_odds for each in self.all)
-        risk = sum(math.exp(min(each - best, 0)) for each in (0.0, *rivals))
-        return self.all[0] if risk < CHANCES.wrong_pose else None
+        best, *rivals = self.all
+        risk = math.exp(min(-best.log_odds, 0)) + sum(_risk(each, best) for each in rivals)
+        return best if risk < CHANCES.wrong_pose else None
 
     @property
     def candidates(self) -> list[Pose]:
         return [each.pose for each in self.all if each.filter.matches]
+
+    @property
+    def rests_on_one_light(self) -> bool:
+        """Whether the best differs from an initial pose by a light that may have been moved."""
+        return any(
+            region.center.distance_to(self.all[0].pose) > _AS_TOLD
+            and region.travel is not None
+            and math.hypot(*region.travel.position) < _NEXT_LIGHT
+            for each in self.all[1:]
+            if (region := each.initial)
+        )
 
     def predict(self, frame: Frame) -> None:
         for hypothesis in self.all:
@@ -43,10 +62,12 @@ class Hypotheses:
 
     def correct(self, frame: Frame) -> None:
         """The robot may be carried at any time, which bounds how far the best can lead."""
-        results = [hypothesis.correct(frame) for hypothesis in self.all]
-        excess = max(self.all[0].log_odds - results[0][0], 0) if self.all else 0.0
-        for hypothesis, (most, change) in zip(self.all, results, strict=True):
+        results = [result for each in self.all for result in _accounts(each, frame)]
+        excess = max(self.all[0].log_odds - results[0].most, 0) if self.all else 0.0
+        for hypothesis, most, change in results:
             hypothesis.log_odds = min(hypothesis.log_odds - excess, most) + change
+        self.all = [each.hypothesis for each in results]
+        self._drop_vague()
 
     def propose(self, frame: Frame) -> None:
         for parent in [each for each in self.all if each.is_vague]:
@@ -78,19 +99,25 @@ class Hypotheses:
         self.all += seeds
 
     def prune(self, frame: Frame) -> None:
+        for each in self.all if len(self.all) > 1 else ():
+            rivals = (other.evidence for other in self.all if other is not each)
+            each.log_odds += each.evidence.weigh_against(rivals)
         self.all.sort(key=lambda each: -each.log_odds)
         kept: list[Hypothesis] = []
         for each in self.all:
             if _is_alive(each, self.all[0], frame) and not any(map(each.coincides_with, kept)):
                 kept.append(each)
         self.all = kept[:MAX_HYPOTHESES]
-        # A vague one says that all lights so far were clutter. Two matches refute that.
-        if (winner := self.winner) and winner.evidence.clutter.others > _ENOUGH_LIGHTS:
-            self.all = [each for each in self.all if each is winner or not each.is_vague]
+        self._drop_vague()
         # What is dropped for lack of room must not count in favour of the rest.
         if len(kept) > MAX_HYPOTHESES and (dropped := kept[MAX_HYPOTHESES].log_odds) > 0:
             for each in self.all:
                 each.log_odds -= dropped
+
+    def _drop_vague(self) -> None:
+        """A vague one says that all lights so far were clutter. An ID or two matches refute that."""
+        if (winner := self.winner) and (winner.evidence.has_two_matches or winner.evidence.ids):
+            self.all = [each for each in self.all if each is winner or not each.is_vague]
 
     def _needs_seeds(self, light: SeenLight, frame: Frame) -> bool:
         usable = light.sighting.is_whole or (frame.planar and can_anchor(light.sighting))
@@ -108,6 +135,38 @@ class Hypotheses:
             if each.filter.matches and not any(_is_nearby(each.pose, seed.pose) for seed in seeds)
         ]
         return max([0.0, *odds])
+
+
+def _accounts(hypothesis: Hypothesis, frame: Frame) -> list[_Account]:
+    """It follows the lights. If it takes up a lone one, a rival may take that for clutter."""
+    tracks = {light.track for light in frame.lights}
+    is_following = any(match.sighting.track in tracks for match in hypothesis.filter.matches)
+    before = None if is_following or not tracks or hypothesis.is_vague else hypothesis.copy()
+    account = _Account(hypothesis, *hypothesis.correct(frame))
+    matches = hypothesis.filter.matches
+    if before is None or len(matches) != 1 or hypothesis.identified:
+        return [account]
+    odds = odds_of_match(before, hypothesis)
+    if _harm(before, hypothesis) * math.exp(min(-odds, 0)) < CHANCES.wrong_pose / 10:
+        return [account]
+    predicted = before.copy()
+    before.filter.ignored |= {matches[0].sighting.track}
+    rival = _Account(before, *before.correct(frame))
+    if before.filter.matches:  # Another light fits in its place, so each account has its clutter.
+        odds -= odds_of_match(predicted, before)
+    change = min(account.change, rival.change + odds)
+    return [account._replace(change=change), _Account(before, account.most, change - odds)]
+
+
+def _harm(truth: Hypothesis, believed: Hypothesis) -> float:
+    """From 0 to 1: how wrong a pose would be."""
+    if truth.is_vague or truth.pose.angle_to(believed.pose) > _WRONG:
+        return 1.0
+    return min(truth.pose.distance_to(believed.pose) / _WRONG, 1) ** 2
+
+
+def _risk(rival: Hypothesis, best: Hypothesis) -> float:
+    return _harm(rival, best) * math.exp(min(rival.log_odds - best.log_odds, 0))
 
 
 def _is_nearby(one: Pose, other: Pose) -> bool:

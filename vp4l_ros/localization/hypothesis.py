@@ -15,7 +15,7 @@ from vp4l_ros.localization.events import InitialPose
 from vp4l_ros.localization.evidence import Evidence, expected_in_view
 from vp4l_ros.localization.frame import Frame
 from vp4l_ros.localization.region import Region, bounds_of
-from vp4l_ros.localization.settings import CHANCES
+from vp4l_ros.localization.settings import CHANCES, SPREADS
 from vp4l_ros.localization.tracking import Filter
 from vp4l_ros.luminaires.reading_problem import Problem
 
@@ -24,6 +24,7 @@ _SAME_HEADING = 0.1
 _LIGHTS_PER_SQUARE_METRE = 0.3
 _LEAST_FIRST_MATCH, _MOST_FIRST_MATCH = 4.0, 6.0  # Nats.
 UNCONFIRMED, CONFIRMED = math.log(CHANCES.wrong_initial_pose), -40.0
+_DOUBTED_AXES = np.array([1, 1, 0, 0, 0, 1.0])
 _CLOSE_SIGMAS = np.array([0.04, 0.04, 0.05, 0.02, 0.02, 0.02])
 _ROUGH_SIGMAS = np.array([0, 0, 2.0, math.radians(8), math.radians(8), 0])
 
@@ -39,6 +40,7 @@ class Hypothesis:
     tried: set[int] = field(default_factory=set)  # Tracks from which it has proposed others.
     identified: bool = False  # A match showed its ID in the latest frame.
     refuted_since_ns: int | None = None
+    _is_reopened: bool = True  # No light was matched since the robot may have jumped.
     _clutter: set[int] = field(default_factory=set)  # The unmatched tracks of the latest frame.
 
     @staticmethod
@@ -79,6 +81,9 @@ class Hypothesis:
                 self.initial, center=moved.center, covariance=moved.covariance, travel=travel
             )
 
+    def copy(self) -> Hypothesis:
+        return replace(self, filter=self.filter.copy(), evidence=self.evidence.copy())
+
     def correct(self, frame: Frame) -> tuple[float, float]:
         """Follow the lights. Gives the most that its log-odds may be, and then their change."""
         before, belief = self.filter.matches, self.filter.belief
@@ -93,9 +98,13 @@ class Hypothesis:
             chance = self._chance_of_a_jump(before, belief.camera, frame)
         if chance > CHANCES.carried_in_view:
             self.evidence.reopen()
+            self._is_reopened = True
             self.log_aliased = max(self.log_aliased, UNCONFIRMED)
-        if matches and (self.filter.slipped or not followed):
-            change = first_match_gain(Region.of_belief(belief))
+        if matches and self._is_reopened:
+            change, self._is_reopened = (
+                first_match_gain(Region.of_belief(belief)) * (not followed or self.filter.slipped),
+                False,
+            )
         # A slip keeps the tracks. Without them, a grid looks the same from many other cells.
         aliased = chance == CHANCES.carried_at_a_break and matches and self._is_new(before, frame)
         if (aliased or frame.any_light_has(Problem.SIGNAL_CHANGED)) and not self.identified:
@@ -131,7 +140,9 @@ class Hypothesis:
         # Guesses of a lone disc's heading stay apart until driving has narrowed them.
         sigmas = [each.filter.belief.heading_sigma for each in (self, other)]
         turn = _SAME_HEADING + 2 * sum(sigmas) * (max(sigmas) < _SAME_HEADING)
-        return self.pose.distance_to(other.pose) < _SHARP and self.pose.angle_to(other.pose) < turn
+        ours, theirs = ({m.sighting.track for m in each.filter.matches} for each in (self, other))
+        apart = _SHARP if ours and ours == theirs else SPREADS.slip
+        return self.pose.distance_to(other.pose) < apart and self.pose.angle_to(other.pose) < turn
 
 
 def first_match_gain(region: Region) -> float:
@@ -142,3 +153,15 @@ def first_match_gain(region: Region) -> float:
     headings = 2 * region.turn + math.sqrt(math.tau * region.covariance[2, 2])
     chance = _LIGHTS_PER_SQUARE_METRE * area * min(headings / (math.pi / 2), 1)
     return min(max(-math.log(chance + 1e-12), _LEAST_FIRST_MATCH), _MOST_FIRST_MATCH)
+
+
+def odds_of_match(before: Hypothesis, after: Hypothesis) -> float:
+    """Log-odds that the lone light which moved the pose so far hangs where the map has it.
+
+    The other account is clutter: a luminaire that was moved or added, and lies as the rest do.
+    """
+    doubt = math.hypot(SPREADS.slip, SPREADS.gate, before.filter.slack)
+    region = Region.of_belief(before.filter.belief.widened(doubt * _DOUBTED_AXES))
+    area = math.tau * math.sqrt(np.linalg.det(region.covariance[:2, :2]))
+    clutter = math.log(_LIGHTS_PER_SQUARE_METRE * area) + before.evidence.clutter.log_chance
+    return region.log_chance(after.pose) - clutter

@@ -35,6 +35,7 @@ _ID_PATIENCE_NS = 1_000_000_000
 _TRANSFORM_SIGMA = 0.2  # Metres: map to odom lasts to this, even where poses are set to end sooner.
 _SUSPICIOUS_CLUTTER = 0.2  # A share of the lights.
 _HARMLESS = 0.1  # Metres or radians, from a clock offset.
+_DRIVING = 0.1  # In m/s or rad/s.
 _MAX_SIGMA = 0.3  # Metres, with the mount's and the clock's share.
 
 
@@ -213,6 +214,12 @@ class Localizer:
             self._awaiting_ids_since_ns = self._awaiting_ids_since_ns or frame.stamp_ns
             if frame.stamp_ns - self._awaiting_ids_since_ns < _ID_PATIENCE_NS:
                 return "reading the luminaires' IDs"
+        if (
+            speed > _DRIVING
+            and winner is not self._published
+            and self._hypotheses.rests_on_one_light
+        ):
+            return "one light alone puts the robot off the initial pose; driving on will show"
         if (
             not self._published
             and capture.odometry

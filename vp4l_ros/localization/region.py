@@ -10,9 +10,11 @@ import numpy as np
 from vp4l_ros.geometry.pose import PLANAR_AXES, Pose
 from vp4l_ros.localization.belief import Belief
 from vp4l_ros.localization.events import InitialPose
+from vp4l_ros.localization.settings import CHANCES
 
 _USUAL_RADIUS, _USUAL_TURN = 1.0, math.radians(40)
 _LEAST_RADIUS = 0.45  # Metres: no initial pose is trusted further than this.
+_EXACT_SIGMA = 0.05  # Metres.
 _SOFT_EDGE = 0.05  # Of the radius and the turn.
 _GAUSSIAN_REACH = 5.0  # Standard deviations.
 
@@ -21,7 +23,8 @@ _GAUSSIAN_REACH = 5.0  # Standard deviations.
 class Region:
     """Gaussian about `center` or, from an initial pose, flat out to a radius and a turn.
 
-    An initial pose promises a bound, and no more. Within it, a nearer place is no likelier.
+    An initial pose promises a bound, and no more. Within it, a nearer place is no likelier, unless
+    it is the very one.
     """
 
     center: Pose
@@ -62,6 +65,14 @@ class Region:
 
     def log_chance(self, pose: Pose, slack: float = 0.0) -> float:
         return float(self.log_chances(np.array([[*pose.position[:2], pose.yaw]]), slack)[0])
+
+    def log_gain_if_exact(self, pose: Pose) -> float:
+        """How much likelier a pose is for lying just where an initial pose said."""
+        if not self.radius:
+            return 0.0
+        variance = _EXACT_SIGMA**2 + self.covariance[:2, :2].trace() / 2
+        peak = self.radius**2 / (2 * variance) * CHANCES.exact_initial_pose
+        return math.log1p(peak * math.exp(-(self.center.distance_to(pose) ** 2) / (2 * variance)))
 
 
 def bounds_of(initial: InitialPose) -> tuple[float, float]:

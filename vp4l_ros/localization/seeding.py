@@ -29,6 +29,7 @@ from vp4l_ros.solvers.single_view import candidates_from, marker_agrees
 MAX_HYPOTHESES = 32
 _ANCHORS = 3
 _NEGLIGIBLE = -12.0  # Nats below the likeliest pose of a region.
+_MOST_FOR_EXACT = 3.5  # Nats: alone, that must never choose among the cells of a grid.
 _START_ERROR = 0.15  # Metres, in planar mode.
 _LOOSE = np.array([0.3, 0.3, 0.3, 0.1, 0.1, 0.1])  # Of a fitted seed, so that it pulls nothing.
 _NEARLY_LEVEL = np.array([0.3, 0.3, 0.1, 0.03, 0.03, 0.1])  # Where the light cannot show the tilt.
@@ -68,6 +69,7 @@ def seeds_within(parent: Hypothesis, frame: Frame, taken: list[Pose]) -> list[Hy
         chance = region.log_chance(tracked.belief.pose)
         if chance > _NEGLIGIBLE:
             odds = parent.log_odds + chance + first_match_gain(region)
+            odds += min(region.log_gain_if_exact(tracked.belief.pose), _MOST_FOR_EXACT)
             seeds.append(Hypothesis(tracked, odds, parent.evidence.copy()))
     return seeds
 

@@ -43,10 +43,12 @@ class Chances:
     clutter: float = 0.1  # A light is not in the map. The share met so far soon counts for more.
     light_off: float = 0.1  # A mapped luminaire in view is not seen. Likewise.
     accidental_match: float = 0.2  # Clutter lies at a luminaire's place, as it does on a grid.
+    accidental_pattern: float = 0.02  # Two pieces of clutter lie to each other as luminaires do.
     wrong_modulation: float = 0.05  # A light has stripes, or lacks them, against the map's word.
     misplaced_id: float = 3e-4  # A luminaire that sends its ID was moved, or is a reflection.
     wrong_marker: float = 3e-5  # A dark patch lies just where a twin has its marker.
     wrong_initial_pose: float = 1e-3  # It lies outside what its covariance admits.
+    exact_initial_pose: float = 0.2  # It is right to a few centimetres, as at a dock.
     unmapped_place: float = 0.5  # A robot with no pose is under a like ceiling that the map lacks.
     moved_while_off: float = 0.05  # Since a pose was saved.
     carried_in_view: float = 1e-13  # The robot jumped while it went on following the same lights...
@@ -61,7 +63,7 @@ class Spreads:
     """Standard deviations, in metres, radians and seconds. Less is steadier, and more brittle."""
 
     survey: float = 0.012  # Of a map that states none, until the lights have shown it.
-    gate: float = 0.02  # Added to that before a luminaire counts as moved.
+    gate: float = 0.02  # Added to that before a luminaire counts as moved; less for a good map.
     survey_memory: float = 10.0  # Metres of driving over which a luminaire's error seems to change.
     floor_height: float = 0.002
     floor_tilt: float = 0.005

@@ -42,6 +42,11 @@ class Survey:
         outlines = np.array([outline_sigmas(match, camera) for match in matches])
         return belief.including(luminaires, np.hypot(self._sigmas(luminaires), outlines))
 
+    def tolerance(self, luminaires: Sequence[Luminaire]) -> float:
+        """Metres that a gate adds to the survey's error, lest that be understated."""
+        usual = self.scale * max(each.sigma or SPREADS.survey for each in luminaires)
+        return min(max(2 * usual, SPREADS.gate / 2), SPREADS.gate)
+
     def shared_sigma(self, luminaires: Sequence[Luminaire]) -> float:
         """What the map states and neighbours do not show among themselves, they have in common."""
         stated = median(each.sigma for each in luminaires) if luminaires else 0.0

@@ -43,12 +43,16 @@ class Filter:
     slipped: bool = False  # The latest matches needed more motion than odometry gave.
     last_fix_ns: int | None = None
     memory: tuple[int, int] = (MAX_MATCHES, 10**9)  # How many luminaires it keeps, and how long.
+    ignored: frozenset[int] = frozenset()  # Tracks that it takes for clutter, wherever they lie.
     _seen_ns: dict[int, int] = field(default_factory=dict)  # By luminaire.
     _fixes: int = 0
     _unreviewed_path: float = 0.0
 
     def explains(self, track: int) -> bool:
         return any(match.sighting.track == track for match in self.matches)
+
+    def copy(self) -> Filter:
+        return replace(self, _seen_ns=dict(self._seen_ns))
 
     def predict(self, frame: Frame) -> None:
         # With no light to show a slip, odometry is only as good as its stated noise.
@@ -68,6 +72,9 @@ class Filter:
 
     def _associate(self, frame: Frame) -> Association:
         present = {light.track for light in frame.lights}
+        if self.ignored & present:
+            kept = [light for light in frame.lights if light.track not in self.ignored]
+            frame, present = replace(frame, lights=kept), present - self.ignored
         followed = {match.sighting.track for match in self.matches} & present
         # A start rests on its own light, even if that is only a part of one.
         is_start = self.last_fix_ns is None
