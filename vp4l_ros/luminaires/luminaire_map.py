@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -54,7 +55,9 @@ class LuminaireMap:
         counts = [math.ceil(each.length / _POINT_SPACING) for each in self._luminaires]
         self._owners = np.arange(len(counts)).repeat(counts)
         points = [
-            each.center + each.pose.rotation[:, 0] * each.length * ((index + 0.5) / count - 0.5)
+            each.center + each.pose.rotation[:, 0] * (each.length * ((index + 0.5) / count - 0.5))
+            if count > 1
+            else each.center
             for each, count in zip(self._luminaires, counts, strict=True)
             for index in range(count)
         ]
@@ -66,7 +69,7 @@ class LuminaireMap:
             ]
         ).take(self._owners)
         self._latest: tuple[tuple[float, ...], Neighbourhood] | None = None
-        self.usual_height = float(np.median(self._tree.data[:, 2])) if points else 0.0
+        self.usual_height = median(self._tree.data[:, 2].tolist()) if points else 0.0
 
     def __len__(self) -> int:
         return len(self._luminaires)

@@ -14,7 +14,7 @@ by how much.
 from __future__ import annotations
 
 import numpy as np
-from scipy.special import betaln, logsumexp, softmax
+from scipy.special import betaln, softmax
 
 from vp4l_ros.localization.places.alignments import (
     GATE,
@@ -28,11 +28,12 @@ from vp4l_ros.localization.places.index import PlaceIndex
 from vp4l_ros.localization.settings import SPREADS
 
 _SAMPLE, _FINE_SAMPLE, _GAP_SAMPLE = 200, 20, 50
-_DEPENDENCE, _DOUBT = 3.0, 0.05
+_DEPENDENCE = 3.0  # So many accidental alignments count as one, since they overlap on the map.
+_DOUBT = 0.002  # That the map's scatter is any other than they show.
 _LEAST_CHANCE = 0.02  # That a light meets a luminaire, where the map shows no pattern.
 _MISFITS = (0.1, 2.9)  # A beta prior on a share of misfits: mostly none, and sometimes many.
-_ACCIDENTAL_SIGMAS = np.array([0.002, 0.005, 0.008, 0.0115, 0.016, 0.022, GATE / 2.5])
-_SURVEY_FACTORS, _SURVEY_WEIGHTS = np.array([0.4, 1, 2.5]), np.array([0.25, 0.65, 0.1])
+_ACCIDENTAL_SIGMAS = np.geomspace(0.002, GATE / 2.5, 16)
+_SURVEY_FACTORS, _SURVEY_WEIGHTS = np.array([0.4, 1, 1.5, 2.5]), np.array([0.15, 0.65, 0.15, 0.05])
 
 
 def log_chance_of_misfits(misfits: np.ndarray, fits: np.ndarray) -> np.ndarray:
@@ -48,8 +49,9 @@ def log_odds(
     """
     hits = best.hits.sum(1)
     surveys = (index.sigma or SPREADS.survey / 2) * _SURVEY_FACTORS
-    fits = np.array([_log_densities(best, seen, index, sigma) for sigma in surveys.tolist()])
-    own = logsumexp(fits + np.log(_SURVEY_WEIGHTS)[:, None], axis=0)
+    residuals = _residuals(best, seen, index)
+    fits = _log_densities(residuals, best.hits, seen, surveys)
+    own = _mixed(fits, _SURVEY_WEIGHTS)
     coarse, accidental = [], []
     for pairing in common:
         picked = np.linspace(0, len(pairing.turns) - 1, min(len(pairing.turns), _SAMPLE)).astype(
@@ -67,7 +69,7 @@ def log_odds(
         )
         accidental.append(others)
     typical = max(accidental, key=lambda each: each.hits.sum())
-    fine = own - _accidental_densities(best, typical, seen, index)
+    fine = own - _accidental_densities(best, residuals, typical, seen, index)
     dark = log_chance_of_misfits(gaps.missing(best), hits) - _log_chance_of_gaps(
         typical, gaps, index
     )
@@ -80,36 +82,54 @@ def _log_chance_of_gaps(others: Alignments, gaps: Gaps, index: PlaceIndex) -> fl
     sample = others.take(np.flatnonzero(others.covered.mean(1) > 0.8)[:_GAP_SAMPLE])
     missing = gaps.missing(sample, index.spacing / 2)
     chances = np.exp(log_chance_of_misfits(missing, sample.hits.sum(1)))
-    return float(np.log((chances.sum() + 2) / (len(chances) + 2)))
+    return float(np.log((chances.sum() + 1) / (len(chances) + 1)))
 
 
 def _accidental_densities(
-    best: Alignments, others: Alignments, seen: Constellation, index: PlaceIndex
+    best: Alignments, residuals: np.ndarray, others: Alignments, seen: Constellation, index: PlaceIndex
 ) -> np.ndarray:
-    """Of the best alignments' residuals, were they as large as those of the accidental ones."""
-    hits = others.hits.sum(1)
-    sample = np.argsort(-hits, kind="stable")[: min(np.count_nonzero(hits > 2), _FINE_SAMPLE)]
-    both = best.joined(others.take(sample))
-    densities = np.array([_log_densities(both, seen, index, each) for each in _ACCIDENTAL_SIGMAS])
-    # The accidental alignments share the lights that were seen, so they are far from independent.
-    weights = softmax(densities[:, len(best.turns) :].sum(1) / _DEPENDENCE)
-    weights = (1 - _DOUBT) * weights + _DOUBT / len(weights)
-    return np.asarray(logsumexp(densities[:, : len(best.turns)], axis=0, b=weights[:, None]))
+    """Of the best alignments' residuals, were those accidental.
+
+    The mean residual of the others says where the ceiling's pattern would have each light, and
+    their scatter about it how far this map's luminaires stray from the pattern.
+    """
+    counts = others.hits.sum(1)
+    others = others.take(np.argsort(-counts, kind="stable")[: np.count_nonzero(counts > 2)])
+    accidental = _residuals(others, seen, index)
+    total, met = accidental.sum(0), others.hits.sum(0)
+    # Each is judged by the mean of the rest, which one more at zero draws inward.
+    scatter = (accidental - (total - accidental) / np.maximum(met, 1))[:_FINE_SAMPLE]
+    densities = _log_densities(
+        np.concatenate([residuals - total / (met + 1), scatter]),
+        np.concatenate([best.hits, others.hits[:_FINE_SAMPLE]]),
+        seen,
+        _ACCIDENTAL_SIGMAS,
+    )
+    weights = softmax(densities[:, len(residuals) :].sum(1) / _DEPENDENCE)
+    return _mixed(densities[:, : len(residuals)], weights + _DOUBT / len(weights))
+
+
+def _residuals(alignments: Alignments, seen: Constellation, index: PlaceIndex) -> np.ndarray:
+    """From each light to the luminaire that it hits, in the frame of the lights; else 0."""
+    offsets = index.lights.places[alignments.nearest] - alignments.shifts[:, None]
+    return np.asarray((offsets / alignments.turns[:, None] - seen.lights.places) * alignments.hits)
+
+
+def _mixed(log_densities: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    return np.asarray(np.logaddexp.reduce(log_densities + np.log(weights)[:, None]))
 
 
 def _log_densities(
-    alignments: Alignments, seen: Constellation, index: PlaceIndex, sigma: float
+    residuals: np.ndarray, hits: np.ndarray, seen: Constellation, sigmas: np.ndarray
 ) -> np.ndarray:
-    """Of the hits' residuals, for a map good to `sigma`, with the turn and the shift left free."""
-    points = seen.lights.places
-    targets = (
-        index.lights.places[alignments.nearest] - alignments.shifts[:, None]
-    ) / alignments.turns[:, None]
-    residuals = np.ascontiguousarray((targets - points) * alignments.hits).view(float)
+    """Of the hits' residuals, with the turn and the shift left free, for each sigma of the map."""
+    points, residuals = seen.lights.places, np.ascontiguousarray(residuals * hits).view(float)
     motions = np.array([1 + 0 * points, 1j + 0 * points, 1j * (points - points.mean())]).view(float)
-    variances = np.where(alignments.hits, sigma**2, 1.0).repeat(2, axis=1)
-    covariance = (
-        seen.covariance + 0.01 * motions.T @ motions + variances[..., None] * np.eye(2 * len(seen))
-    )
-    squares = (residuals * np.linalg.solve(covariance, residuals[..., None])[..., 0]).sum(1)
-    return np.asarray(-(squares + np.linalg.slogdet(covariance)[1]) / 2)
+    # What is no hit gets a vast variance. One decomposition then serves every sigma.
+    loose = np.where(hits, 0.0, 1.0).repeat(2, axis=1)[..., None] * np.eye(2 * len(seen))
+    patterns, kinds = np.unique(hits, axis=0, return_index=True, return_inverse=True)[1:]
+    gains, axes = np.linalg.eigh(seen.covariance + 0.01 * motions.T @ motions + loose[patterns])
+    kinds = kinds.ravel()
+    squares = (residuals[:, None] @ axes[kinds])[:, 0] ** 2
+    variances = gains[kinds] + sigmas[:, None, None] ** 2
+    return np.asarray(-(squares / variances + np.log(variances)).sum(2) / 2)

@@ -89,7 +89,8 @@ class LocalMap:
         known = self._levelled(frame, self.luminaires)
         expected = {each.id for each in expected_in_view(camera, known)}
         before = {match.luminaire.id for match in tracked.matches}
-        tracked.correct(self._levelled(frame, self.luminaires + self._new_lights(frame, camera)))
+        new = self._new_lights(frame, camera)
+        tracked.correct(self._levelled(frame, self.luminaires + new) if new else known)
         matched = {match.luminaire.id for match in tracked.matches}
         self.is_broken |= bool(expected and not matched & (expected | before)) or tracked.slipped
         belief = tracked.belief

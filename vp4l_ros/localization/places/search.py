@@ -7,7 +7,7 @@ import math
 from functools import cached_property
 
 import numpy as np
-from scipy.special import logit, logsumexp
+from scipy.special import logit
 
 from vp4l_ros.geometry.pose import Pose
 from vp4l_ros.localization.frame import Frame
@@ -86,7 +86,7 @@ class PlaceSearch:
             Pose.from_xy_yaw(shift.real, shift.imag, cmath.phase(turn))
             for turn, shift in zip(shown.turns.tolist(), shown.shifts.tolist(), strict=True)
         ]
-        risk = logsumexp([logit(CHANCES.unmapped_place), unweighed, *odds[1:]]) - odds[0]
+        risk = np.logaddexp.reduce([logit(CHANCES.unmapped_place), unweighed, *odds[1:]]) - odds[0]
         return self.candidates[0] if risk < math.log(CHANCES.wrong_pose) else None
 
     def _weighed(
@@ -111,7 +111,7 @@ class PlaceSearch:
         ranked = np.argsort(-odds)
         # The rest are judged by the quick score, on the scale of the last few that were weighed.
         scale = np.max((odds - rough[order[:_MOST_WEIGHED]])[-_MOST_WEIGHED // 3 :])
-        return best.take(ranked), odds[ranked], float(logsumexp([-np.inf, *rough[rest]]) + scale)
+        return best.take(ranked), odds[ranked], float(np.logaddexp.reduce(rough[rest], initial=-np.inf) + scale)
 
     def _proposed(self, found: list[Pairing], seen: Constellation) -> Alignments:
         """From the rarest pairs that share no light, in case one is clutter, and the commonest."""
