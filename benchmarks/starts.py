@@ -108,6 +108,7 @@ CASES = {
     "mixed shapes, rendered": (Case(replace(MIXED, fast=False)), 10),
     "a perfect grid": (Case(replace(BASE, seconds=8, ceiling=PERFECT)), 500),
     "another building's map": (Case(replace(BASE, seconds=8), other_building=True), 500),
+    "another building's map, mixed": (Case(replace(MIXED, seconds=8), other_building=True), 100),
     "30 luminaires": (_sized(6, 6), 20),
     "1,000 luminaires": (_sized(33, 34), 20),
     "10,000 luminaires": (_sized(105, 106), 10),

@@ -22,6 +22,7 @@ def views(draw, max_tilt):
     length = draw(st.floats(0.4, 1.2))
     width = draw(st.one_of(st.just(length), st.floats(0.2, length)))
     tilt, heading = draw(st.floats(0, math.radians(max_tilt))), draw(st.floats(0, math.tau))
+    tilt *= tilt > 1e-3  # V-P4L takes vertices within 0.1 mm of one height for level.
     yaw = rotation_from_vector([0, 0, draw(st.floats(0, math.tau))])
     lean = rotation_from_vector(tilt * np.array([math.cos(heading), math.sin(heading), 0]))
     luminaire = Luminaire(0, Pose(lean @ yaw, np.array([2.5, 2.5, 3])), length, width)

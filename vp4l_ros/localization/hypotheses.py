@@ -12,7 +12,8 @@ from vp4l_ros.localization.seeding import MAX_HYPOTHESES, seeds_from_id, seeds_w
 from vp4l_ros.localization.settings import CHANCES
 from vp4l_ros.localization.starts import can_anchor
 
-_NEGLIGIBLE = 14.0  # Nats behind the best.
+_FAR_BEHIND, _NEGLIGIBLE = 9.0, 14.0  # Nats behind the best.
+_WAIT_NS = 200_000_000
 _AS_TOLD, _NEXT_LIGHT = 0.1, 2.0  # Metres: from an initial pose, and of driving to meet a light.
 _WRONG = 0.3  # Metres or radians.
 _RECOGNIZED = 12.0
@@ -62,7 +63,12 @@ class Hypotheses:
 
     def correct(self, frame: Frame) -> None:
         """The robot may be carried at any time, which bounds how far the best can lead."""
-        results = [result for each in self.all for result in _accounts(each, frame)]
+        results: list[_Account] = []
+        for each in self.all:
+            if results and _may_wait(each, self.all[0], frame):
+                results.append(_Account(each, results[0].most, 0.0))
+            else:
+                results += _accounts(each, frame)
         excess = max(self.all[0].log_odds - results[0].most, 0) if self.all else 0.0
         for hypothesis, most, change in results:
             hypothesis.log_odds = min(hypothesis.log_odds - excess, most) + change
@@ -135,6 +141,17 @@ class Hypotheses:
             if each.filter.matches and not any(_is_nearby(each.pose, seed.pose) for seed in seeds)
         ]
         return max([0.0, *odds])
+
+
+def _may_wait(rival: Hypothesis, best: Hypothesis, frame: Frame) -> bool:
+    """Each light counts once, so the same ones again change little for a rival far behind."""
+    return (
+        best.log_odds - rival.log_odds > _FAR_BEHIND
+        and frame.stamp_ns - (rival.filter.last_fix_ns or 0) < _WAIT_NS
+        and len(best.filter.matches) == len(frame.lights)
+        and rival.tracks == {light.track for light in frame.lights}
+        and not best.filter.slipped
+    )
 
 
 def _accounts(hypothesis: Hypothesis, frame: Frame) -> list[_Account]:

@@ -67,6 +67,11 @@ class Hypothesis:
         return self.initial is not None or unsure
 
     @property
+    def tracks(self) -> set[int]:
+        """Those of the latest frame that it weighed."""
+        return self._clutter | {match.sighting.track for match in self.filter.matches}
+
+    @property
     def region(self) -> Region:
         return self.initial or Region.of_belief(self.filter.belief)
 
@@ -93,18 +98,13 @@ class Hypothesis:
         matched = {match.sighting.track for match in matches}
         self.identified = any(light.just_read and light.track in matched for light in frame.lights)
         followed = {m.luminaire.id for m in before} & {m.luminaire.id for m in matches}
-        chance, change = CHANCES.carried_in_view, 0.0
-        if self.filter.slipped or (before and not followed):
-            chance = self._chance_of_a_jump(before, belief.camera, frame)
+        chance, change = self._chance_of_a_jump(before, len(followed), belief.camera, frame), 0.0
         if chance > CHANCES.carried_in_view:
             self.evidence.reopen()
-            self._is_reopened = True
-            self.log_aliased = max(self.log_aliased, UNCONFIRMED)
-        if matches and self._is_reopened:
-            change, self._is_reopened = (
-                first_match_gain(Region.of_belief(belief)) * (not followed or self.filter.slipped),
-                False,
-            )
+            self.log_aliased, self._is_reopened = max(self.log_aliased, UNCONFIRMED), True
+        if matches and self._is_reopened and (self.filter.slipped or not followed):
+            change = first_match_gain(Region.of_belief(belief))
+        self._is_reopened &= not matches
         # A slip keeps the tracks. Without them, a grid looks the same from many other cells.
         aliased = chance == CHANCES.carried_at_a_break and matches and self._is_new(before, frame)
         if (aliased or frame.any_light_has(Problem.SIGNAL_CHANGED)) and not self.identified:
@@ -118,12 +118,21 @@ class Hypothesis:
         known = self._clutter | {match.sighting.track for match in before}
         return 2 * sum(light.track not in known for light in frame.lights) >= len(frame.lights)
 
-    def _chance_of_a_jump(self, before: Sequence[Match], camera: Pose, frame: Frame) -> float:
-        """Given that none of the luminaires that it matched `before` is followed any longer."""
+    def _chance_of_a_jump(
+        self, before: Sequence[Match], followed: int, camera: Pose, frame: Frame
+    ) -> float:
+        """Given that so many of the luminaires that it matched `before` are still `followed`."""
+        matches = self.filter.matches
+        # A few may seem to be followed by accident, while all the rest are new and fit nothing.
+        is_upset = 2 * followed < len(before) and 2 * len(matches) < len(frame.lights)
+        if self.filter.slipped or (is_upset and self._is_new(before, frame)):
+            return CHANCES.carried_at_a_break
+        if followed or not before:
+            return CHANCES.carried_in_view
         tracks = {light.track for light in frame.lights}
         expected = {each.id for each in expected_in_view(camera, frame)}
         vanished = any(m.luminaire.id in expected or m.sighting.track in tracks for m in before)
-        if self.filter.slipped or (vanished and tracks - self._clutter and not self.filter.matches):
+        if vanished and tracks - self._clutter and not matches:
             return CHANCES.carried_at_a_break
         # Clutter that is still followed shows as well as a luminaire that there was no jump.
         return CHANCES.carried_in_view if tracks & self._clutter else CHANCES.carried_while_blind

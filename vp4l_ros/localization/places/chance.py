@@ -48,10 +48,6 @@ def log_odds(
     The first must be the likeliest. It is left out of the chance that it is measured against.
     """
     hits = best.hits.sum(1)
-    surveys = (index.sigma or SPREADS.survey / 2) * _SURVEY_FACTORS
-    residuals = _residuals(best, seen, index)
-    fits = _log_densities(residuals, best.hits, seen, surveys)
-    own = _mixed(fits, _SURVEY_WEIGHTS)
     coarse, accidental = [], []
     for pairing in common:
         picked = np.linspace(0, len(pairing.turns) - 1, min(len(pairing.turns), _SAMPLE)).astype(
@@ -69,7 +65,7 @@ def log_odds(
         )
         accidental.append(others)
     typical = max(accidental, key=lambda each: each.hits.sum())
-    fine = own - _accidental_densities(best, residuals, typical, seen, index)
+    fine = _log_odds_of_residuals(best, typical, seen, index)
     dark = log_chance_of_misfits(gaps.missing(best), hits) - _log_chance_of_gaps(
         typical, gaps, index
     )
@@ -85,17 +81,17 @@ def _log_chance_of_gaps(others: Alignments, gaps: Gaps, index: PlaceIndex) -> fl
     return float(np.log((chances.sum() + 1) / (len(chances) + 1)))
 
 
-def _accidental_densities(
-    best: Alignments, residuals: np.ndarray, others: Alignments, seen: Constellation, index: PlaceIndex
+def _log_odds_of_residuals(
+    best: Alignments, others: Alignments, seen: Constellation, index: PlaceIndex
 ) -> np.ndarray:
-    """Of the best alignments' residuals, were those accidental.
+    """That they are a survey's errors, and not those of an accident.
 
     The mean residual of the others says where the ceiling's pattern would have each light, and
     their scatter about it how far this map's luminaires stray from the pattern.
     """
     counts = others.hits.sum(1)
     others = others.take(np.argsort(-counts, kind="stable")[: np.count_nonzero(counts > 2)])
-    accidental = _residuals(others, seen, index)
+    residuals, accidental = _residuals(best, seen, index), _residuals(others, seen, index)
     total, met = accidental.sum(0), others.hits.sum(0)
     # Each is judged by the mean of the rest, which one more at zero draws inward.
     scatter = (accidental - (total - accidental) / np.maximum(met, 1))[:_FINE_SAMPLE]
@@ -106,7 +102,11 @@ def _accidental_densities(
         _ACCIDENTAL_SIGMAS,
     )
     weights = softmax(densities[:, len(residuals) :].sum(1) / _DEPENDENCE)
-    return _mixed(densities[:, : len(residuals)], weights + _DOUBT / len(weights))
+    by_accident = _mixed(densities[:, : len(residuals)], weights + _DOUBT / len(weights))
+    # The survey's error is a part of that scatter, and so cannot be the larger.
+    surveys = (index.sigma or SPREADS.survey / 2) * _SURVEY_FACTORS
+    surveys = np.minimum(surveys, weights @ _ACCIDENTAL_SIGMAS)
+    return _mixed(_log_densities(residuals, best.hits, seen, surveys), _SURVEY_WEIGHTS) - by_accident
 
 
 def _residuals(alignments: Alignments, seen: Constellation, index: PlaceIndex) -> np.ndarray:

@@ -111,7 +111,11 @@ class PlaceSearch:
         ranked = np.argsort(-odds)
         # The rest are judged by the quick score, on the scale of the last few that were weighed.
         scale = np.max((odds - rough[order[:_MOST_WEIGHED]])[-_MOST_WEIGHED // 3 :])
-        return best.take(ranked), odds[ranked], float(np.logaddexp.reduce(rough[rest], initial=-np.inf) + scale)
+        return (
+            best.take(ranked),
+            odds[ranked],
+            float(np.logaddexp.reduce(rough[rest], initial=-np.inf) + scale),
+        )
 
     def _proposed(self, found: list[Pairing], seen: Constellation) -> Alignments:
         """From the rarest pairs that share no light, in case one is clutter, and the commonest."""
