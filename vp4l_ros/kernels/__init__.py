@@ -36,6 +36,7 @@ from vp4l_ros.kernels import (
     rims,
     rotations,
     rows,
+    sides,
     stripes,
     strips,
     views,
@@ -124,6 +125,7 @@ has_dark_patch = _fastest(rows.has_dark_patch)
 polygon_rows = _fastest(rows.polygon_rows)
 row_levels = _fastest(rows.row_levels)
 row_range = _fastest(rows.row_range)
+fit_sides = _fastest(sides.fit_sides)
 add_checks = _fastest(stripes.add_checks)
 count_changes = _fastest(stripes.count_changes)
 measure_bends = _fastest(stripes.measure_bends)

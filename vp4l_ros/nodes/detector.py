@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import statistics
 import time
 from collections import deque
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any
 
-import numpy as np
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 
 from vp4l_ros import messages
@@ -136,10 +135,8 @@ class DetectorNode(Stage):
 
     def _count_skipped(self, stamp_ns: int) -> None:
         """Frames that never arrived show as gaps in the stamps."""
-        if (
-            len(self._stamps) > 4
-            and (interval := statistics.quantiles(np.diff(self._stamps).tolist())[0]) > 0
-        ):
+        intervals = sorted(later - earlier for earlier, later in pairwise(self._stamps))
+        if len(intervals) > 3 and (interval := intervals[len(intervals) // 4]) > 0:
             gap = round((stamp_ns - self._stamps[-1]) / interval) - 1
             self._skipped += gap if 0 < gap < 30 else 0
         self._stamps.append(stamp_ns)

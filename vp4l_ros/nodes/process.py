@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import logging
 import sys
 from collections.abc import Callable, Sequence
@@ -13,6 +14,7 @@ import rclpy
 from rclpy.exceptions import ParameterException
 from rclpy.executors import Executor, ExternalShutdownException, SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
+from rclpy.task import Future
 
 from vp4l_ros.errors import InputError
 from vp4l_ros.nodes.stage import Stage
@@ -62,10 +64,12 @@ def _spin(nodes: list[Stage], signals: Sequence[int]) -> None:
     executor = _executor(len(nodes))
     for node in nodes:
         executor.add_node(node)
+    gc.freeze()  # What was imported lives on, and need not be searched for cycles again.
     with suppress(ExternalShutdownException):
         while not signals:
             try:
-                executor.spin_once(timeout_sec=0.2)
+                # Each call of spin_once would survey all the nodes' entities anew.
+                executor.spin_until_future_complete(Future(), timeout_sec=0.2)
             except (RuntimeError, ValueError) as error:  # A message that rclpy cannot unpack.
                 nodes[0].warn(f"a message or request was refused: {error}")
 

@@ -138,14 +138,19 @@ class SolverNode(Stage):
         for estimate in self._engine.poll(now):
             if estimate.pose and estimate.covariance is not None:
                 where = (estimate.stamp_ns, self._frame_id, estimate.pose)
-                self.send(self._pose, messages.pose_stamped(*where))
-                fields = messages.pose_with_covariance(*where, estimate.covariance)
-                self._pose_message = filled(PoseWithCovarianceStamped(), fields)
-                self._pose_with_covariance.publish(self._pose_message)
-                self._send_amcl_pose()
+                self._publish_pose(messages.pose_with_covariance(*where, estimate.covariance))
             self._send_transform(estimate.transform)
             self.health.count_frame(estimate.stamp_ns, self.now_ns())
             self._log(estimate)
+
+    def _publish_pose(self, fields: messages.Fields) -> None:
+        """The same message is filled each time, since making one costs more than sending it."""
+        message = self._pose_message = filled(
+            self._pose_message or PoseWithCovarianceStamped(), fields
+        )
+        self._pose.publish(PoseStamped(header=message.header, pose=message.pose.pose))
+        self._pose_with_covariance.publish(message)
+        self._send_amcl_pose()
 
     def _send_amcl_pose(self) -> None:
         if self._amcl_pose and self._pose_message and self._engine.latest.pose:

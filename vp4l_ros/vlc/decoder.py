@@ -26,6 +26,7 @@ _FREQUENCY_TOLERANCE = 0.04
 _MAINS_FLICKER_HZ = (100, 120)  # Any plain light may show these.
 _CONTRADICTION_METRES = 0.02
 _REMEMBERED_IDS = 1024
+_REREAD_NS = 10_000_000_000  # A record changes only when its luminaire is flashed again.
 _PATIENCE_FRAMES = 60
 _READABLE_BITS = 18
 
@@ -44,6 +45,7 @@ class _Broadcast:
     collector: RecordCollector
     luminaire: Luminaire | None = None
     contradicts_map: bool = False
+    read_ns: int | None = None  # When its record was last complete.
 
 
 class Decoder:
@@ -140,11 +142,13 @@ class Decoder:
         self._broadcasts[luminaire_id] = broadcast
         if len(self._broadcasts) > _REMEMBERED_IDS:
             self._broadcasts.popitem(last=False)
+        if broadcast.read_ns is not None and self._stamp_ns - broadcast.read_ns < _REREAD_NS:
+            return
         for soft_bits, match in readings:
             broadcast.collector.add(soft_bits, match)
         if record := broadcast.collector.take_record():
             sent, mapped = unpack_record(luminaire_id, record), self._map.get(luminaire_id)
-            broadcast.luminaire = sent
+            broadcast.luminaire, broadcast.read_ns = sent, self._stamp_ns
             broadcast.contradicts_map = bool(mapped and sent and _differ(mapped, sent))
 
     def _packet_identity(self, track: int, luminaire_id: int, frames_since_read: int) -> Identity:

@@ -106,7 +106,9 @@ def _log_odds_of_residuals(
     # The survey's error is a part of that scatter, and so cannot be the larger.
     surveys = (index.sigma or SPREADS.survey / 2) * _SURVEY_FACTORS
     surveys = np.minimum(surveys, weights @ _ACCIDENTAL_SIGMAS)
-    return _mixed(_log_densities(residuals, best.hits, seen, surveys), _SURVEY_WEIGHTS) - by_accident
+    return (
+        _mixed(_log_densities(residuals, best.hits, seen, surveys), _SURVEY_WEIGHTS) - by_accident
+    )
 
 
 def _residuals(alignments: Alignments, seen: Constellation, index: PlaceIndex) -> np.ndarray:
