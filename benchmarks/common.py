@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import multiprocessing
 from collections.abc import Callable, Iterable
+from itertools import chain
 from typing import Any
 
 import cv2
@@ -23,6 +24,6 @@ def percentile(values: Iterable[float], share: float) -> float:
 
 
 def print_table(heading: list[str], rows: Iterable[list[object]]) -> None:
-    for row in (heading, ["---"] * len(heading), *rows):
-        print(f"| {' | '.join(map(str, row))} |")
+    for row in chain([heading, ["---"] * len(heading)], rows):
+        print(f"| {' | '.join(map(str, row))} |", flush=True)
     print(flush=True)

@@ -9,11 +9,11 @@ import numpy as np
 
 from benchmarks.common import in_parallel, percentile, print_table
 from benchmarks.conditions import CONDITIONS, render_frames
+from vp4l_ros.estimation.gates import gate
 from vp4l_ros.luminaires.luminaire_map import LuminaireMap
 from vp4l_ros.pipeline import locate
 
 FRAMES = 500
-_INSIDE_95 = 7.815
 
 
 @dataclass(frozen=True)
@@ -36,8 +36,8 @@ def outcomes(name: str, count: int, seed: int = 0) -> list[Outcome]:
             found.append(Outcome(math.inf))
             continue
         error, answered = pose.position - frame.pose.position, solution.covariance is not None
-        inside = (
-            answered and error @ np.linalg.solve(solution.covariance[:3, :3], error) < _INSIDE_95
+        inside = answered and error @ np.linalg.solve(solution.covariance[:3, :3], error) < gate(
+            3, 0.05
         )
         true = camera.project(frame.pose.to_child(frame.luminaire.vertices))
         seen = np.concatenate([each.corners for each in location.detection.sightings])

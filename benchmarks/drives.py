@@ -89,7 +89,7 @@ def main() -> None:
         ),
     )
     print(f"Seeds with a delay over 1 s: {[seed for seed in range(DRIVES) if delays[seed] > 1]}")
-    wrong = [seed for seed, each in enumerate(runs) if (each.distances > 0.3).any()]
+    wrong = [seed for seed, each in enumerate(runs) if (each.distances > WRONG).any()]
     print(f"Seeds with a pose more than 30 cm off: {wrong or 'none'}")
     print(f"Seeds that never localize: {[s for s, r in enumerate(runs) if not len(r.distances)]}")
     for planar in (True, False):

@@ -28,30 +28,22 @@ def _is_image(event: Event) -> bool:
     return isinstance(event, Sightings | Identities)
 
 
-def _restamped(event: Event, seconds: float) -> Event:
-    return replace(event, stamp_ns=event.stamp_ns + round(seconds * 1e9))
+def _stamps_off(is_hit: Callable[[Event], bool], seconds: float, start: float, end: float) -> Fault:
+    def fault(events: Events) -> Events:
+        for event, now in events:
+            if is_hit(event) and start <= _time(now) < end:
+                event = replace(event, stamp_ns=event.stamp_ns + round(seconds * 1e9))
+            yield event, now
+
+    return fault
 
 
 def image_stamps_off(seconds: float, start: float, end: float = np.inf) -> Fault:
-    return lambda events: (
-        (
-            _restamped(event, seconds) if _is_image(event) and start <= _time(now) < end else event,
-            now,
-        )
-        for event, now in events
-    )
+    return _stamps_off(_is_image, seconds, start, end)
 
 
 def odometry_stamps_off(seconds: float, start: float = -np.inf, end: float = np.inf) -> Fault:
-    return lambda events: (
-        (
-            _restamped(event, seconds)
-            if _is_odometry(event) and start <= _time(now) < end
-            else event,
-            now,
-        )
-        for event, now in events
-    )
+    return _stamps_off(_is_odometry, seconds, start, end)
 
 
 def unstamped_odometry(events: Events) -> Events:

@@ -154,7 +154,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--fast", type=int, default=2000, help="drives in the fast mode")
     parser.add_argument("--rendered", type=int, default=100, help="rendered drives")
-    parser.add_argument("--seed", type=int, default=200_000, help="the first")
+    parser.add_argument("--seed", type=int, default=400_000, help="the first")
     arguments = parser.parse_args()
     for fast, count in ((True, arguments.fast), (False, arguments.rendered)):
         rows, seed = [], arguments.seed

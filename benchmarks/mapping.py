@@ -138,10 +138,8 @@ def large_drive(columns: int, lanes: int, seconds: float, route: str) -> list[ob
     mapping = build_map(
         recorded, MappingSettings(robot, drive.settings.camera, ceiling_height=ceiling.height)
     )
-    seconds, gigabytes = (
-        time.process_time() - start,
-        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20,
-    )
+    seconds = time.process_time() - start
+    gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
     mapped, true = (
         places_of(np.array([e.center for e in each])) for each in (mapping.site, drive.hung)
     )

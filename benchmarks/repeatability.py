@@ -10,6 +10,7 @@ import numpy as np
 from benchmarks.ceilings import Photo, load_photos
 from benchmarks.common import in_parallel, percentile, print_table
 from vp4l_ros.detection.detector import Detector
+from vp4l_ros.estimation.gates import gate
 from vp4l_ros.geometry.camera import Camera
 from vp4l_ros.geometry.pose import Pose
 from vp4l_ros.luminaires.luminaire import Shape
@@ -21,7 +22,6 @@ VIEWS = 40
 FOCAL_LENGTH = 300.0
 CAMERA = Camera.pinhole(640, 480, FOCAL_LENGTH)
 _SAME_LIGHT = 10.0  # Pixels from a label.
-_INSIDE_95 = 5.991  # Chi-squared with two degrees of freedom.
 
 
 @dataclass(frozen=True)
@@ -107,7 +107,7 @@ def _scatter(
         pixels = CAMERA.project(pose.to_child(np.column_stack([outline, 0 * outline[:, 0]])))
         if place:
             error, scale = place[1] - middle, FOCAL_LENGTH / -pose.position[2]
-            inside = error @ np.linalg.solve(place[2], error) < _INSIDE_95
+            inside = error @ np.linalg.solve(place[2], error) < gate(2, 0.05)
             is_same = (place[0] == Shape.DISC) == (shape == Shape.DISC)
             yield Outcome(name, shape, scale * float(np.linalg.norm(error)), inside, is_same)
         elif (pixels > 8).all() and (pixels < [CAMERA.width - 8, CAMERA.height - 8]).all():

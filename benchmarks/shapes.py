@@ -8,6 +8,7 @@ import numpy as np
 
 from benchmarks.common import in_parallel, percentile, print_table
 from vp4l_ros.detection.detector import Detector
+from vp4l_ros.estimation.gates import gate
 from vp4l_ros.geometry.camera import Camera
 from vp4l_ros.geometry.pose import Pose
 from vp4l_ros.geometry.vectors import cross, unit
@@ -20,7 +21,6 @@ from vp4l_ros.vlc.transmitter import Waveform, encode
 FRAMES = 200
 CAMERA = Camera.pinhole(640, 480, 400)
 HEIGHT = 2.7
-_INSIDE_95 = {1: 3.841, 2: 5.991}  # Chi-squared, by degrees of freedom.
 # Rectified mains at 100 Hz, which dips to a fifth.
 FLICKER = Waveform(20_000, 0.2 + 0.8 * np.sin(np.linspace(0, np.pi, 200, endpoint=False)))
 
@@ -97,14 +97,14 @@ def _error(sighting: Sighting, luminaire: Luminaire) -> list[float]:
         circle = np.column_stack([np.cos(turn), np.sin(turn), 0 * turn])
         rim = unit(luminaire.center + circle * luminaire.length / 2)
         angle = np.linalg.norm(spot.ray - unit(cross(rim, np.roll(rim, -1, 0)).sum(0)))
-        return [angle / spot.pixel_angle, (angle / spot.sigma) ** 2 < _INSIDE_95[2], 0, True]
+        return [angle / spot.pixel_angle, (angle / spot.sigma) ** 2 < gate(2, 0.05), 0, True]
     planes = unit(cross(luminaire.vertices, np.roll(luminaire.vertices, -1, 0)))
     turned = [np.einsum("eri,ei->er", sighting.edge_rays, np.roll(planes, n, 0)) for n in range(4)]
     misses, row = min(turned, key=lambda each: np.abs(each).sum()).ravel(), []
     for edge in (0, 1):  # Half the difference of two opposite edges is the shift of their middle.
         weights = np.roll([1, 1, 0, 0, -1, -1, 0, 0], 2 * edge) / 4 / sighting.pixel_angles.ravel()
         shift, variance = weights @ misses, weights @ sighting.ray_covariance @ weights
-        row += [abs(shift), shift**2 / variance < _INSIDE_95[1]]
+        row += [abs(shift), shift**2 / variance < gate(1, 0.05)]
     return row
 
 

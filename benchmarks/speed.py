@@ -73,11 +73,9 @@ def beside_peers(
     errors = dict.fromkeys(jobs, error)
 
     side = math.sqrt(luminaire.length * luminaire.width)
-    tag, renderer, random = (
-        room_luminaire(side, length=side),
-        Renderer(camera, sensor),
-        np.random.default_rng(0),
-    )
+    tag = room_luminaire(side, length=side)
+    renderer = Renderer(camera, sensor)
+    random = np.random.default_rng(0)
     poses = [random_view(random, tag, camera, margin=camera.height / 12) for _ in frames]
     for ceiling, level in CEILINGS.items():
         images = [tags.render_tags(renderer, [tag], pose, level) for pose in poses]

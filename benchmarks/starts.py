@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from benchmarks.common import in_parallel, percentile, print_table
-from benchmarks.runs import Run, run
+from benchmarks.runs import WRONG, Run, run
 from vp4l_ros.geometry.camera import Camera
 from vp4l_ros.localization.settings import LocalizerSettings
 from vp4l_ros.luminaires.luminaire_map import LuminaireMap
@@ -23,11 +23,14 @@ ODD = Ceiling(
     10, 10, (2.4, 1.8), plain_share=1, fitting_error=0.01, missing_share=0.1, shifted_share=0.2
 )
 PERFECT = Ceiling(10, 10, (2.4, 1.8), plain_share=1)
+# They see about five and about two of those lights.
+WIDE, NARROW = Camera.pinhole(640, 480, 280), DriveSettings().camera
 BASE = DriveSettings(
     seconds=12,
     frame_rate=8,
     route="wander",
     fast=True,
+    camera=WIDE,
     ceiling=ODD,
     installation=replace(CALIBRATED, survey_error=SURVEY),
 )
@@ -40,7 +43,6 @@ ROBOT = LocalizerSettings(
     stamp_sigma=0.001,
     lens_sigma=0.0005,
 )
-WIDE = Camera.pinhole(640, 480, 280)
 CARRIED_AT = 1.0
 
 
@@ -81,13 +83,14 @@ def start(case: Case, seed: int) -> Outcome:
     path = np.linalg.norm(
         np.diff([each.position for each in result.truths[first:]], axis=0), axis=1
     )
-    right = np.flatnonzero(errors < 0.3)
+    right = np.flatnonzero(errors < WRONG)
     metres = float(path[: right[0]].sum()) if len(right) else math.inf
     return Outcome(metres, int(np.isfinite(errors).sum()), bool(result.wrong_times), seconds)
 
 
-def changed_ceiling(seed: int) -> Run:
-    drive = surveyed_drive(Case(replace(BASE, off_share=1 / 3, changed_share=0.05)), seed)
+def changed_ceiling(seed: int, camera: Camera = WIDE) -> Run:
+    changed = replace(BASE, off_share=1 / 3, changed_share=0.05, camera=camera)
+    drive = surveyed_drive(Case(changed), seed)
     return run(drive, ROBOT, drive.base_pose(0))
 
 
@@ -96,67 +99,66 @@ def _sized(columns: int, rows: int) -> Case:
 
 
 MIXED = replace(BASE, ceiling=replace(ODD, shapes="mixed"))
-# Each with the number of starts.
+# Each with the number of starts. The narrow lens gets half as many.
 CASES = {
     "panels": (Case(BASE), 500),
     "mixed shapes": (Case(MIXED), 500),
-    "panels, wide lens": (Case(replace(BASE, camera=WIDE)), 100),
-    "mixed shapes, wide lens": (Case(replace(MIXED, camera=WIDE)), 100),
-    "panels, carried": (Case(replace(BASE, carried_at=CARRIED_AT)), 50),
-    "mixed shapes, carried": (Case(replace(MIXED, carried_at=CARRIED_AT)), 50),
+    "panels, carried": (Case(replace(BASE, carried_at=CARRIED_AT)), 500),
+    "mixed shapes, carried": (Case(replace(MIXED, carried_at=CARRIED_AT)), 500),
     "panels, rendered": (Case(replace(BASE, fast=False)), 10),
     "mixed shapes, rendered": (Case(replace(MIXED, fast=False)), 10),
     "a perfect grid": (Case(replace(BASE, seconds=8, ceiling=PERFECT)), 500),
     "another building's map": (Case(replace(BASE, seconds=8), other_building=True), 500),
-    "another building's map, mixed": (Case(replace(MIXED, seconds=8), other_building=True), 100),
-    "30 luminaires": (_sized(6, 6), 20),
-    "1,000 luminaires": (_sized(33, 34), 20),
-    "10,000 luminaires": (_sized(105, 106), 10),
+    "30 luminaires": (_sized(6, 6), 40),
+    "1,000 luminaires": (_sized(33, 34), 40),
+    "10,000 luminaires": (_sized(105, 106), 20),
 }
+LENSES = {"wide": (WIDE, 1.0), "narrow": (NARROW, 0.5)}
+CHANGED_DRIVES = 200
+
+
+def _start_row(name: str, lens: str, first_seed: int) -> list[object]:
+    (case, count), (camera, share) = CASES[name], LENSES[lens]
+    case = replace(case, settings=replace(case.settings, camera=camera))
+    seeds = range(first_seed, first_seed + round(count * share))
+    outcomes = in_parallel(start, [(case, seed) for seed in seeds])
+    metres = [each.metres for each in outcomes]
+    return [
+        f"{name} ({len(seeds)})",
+        f"{np.mean(np.array(metres) <= 5):.1%}",
+        f"{percentile(metres, 0.5):.1f} / {percentile(metres, 0.95):.1f}",
+        sum(each.poses > 0 for each in outcomes),
+        [seed for seed, each in zip(seeds, outcomes, strict=True) if each.wrong],
+        f"{1000 * np.median([each.seconds_a_frame for each in outcomes]):.1f}",
+    ]
+
+
+def _changed_row(lens: str, first_seed: int) -> list[object]:
+    seeds = range(first_seed, first_seed + CHANGED_DRIVES)
+    runs = in_parallel(changed_ceiling, [(seed, LENSES[lens][0]) for seed in seeds])
+    distances = 1000 * np.concatenate([each.distances for each in runs])
+    is_lit = [bool(each.matches) for result in runs for each in result.estimates if each.pose]
+    return [
+        f"{lens} lens ({len(runs)})",
+        f"{np.mean([each.availability for each in runs]):.1%}",
+        *(f"{np.sqrt(np.mean(each**2)):.1f}" for each in (distances, distances[is_lit])),
+        [seed for seed, each in zip(seeds, runs, strict=True) if each.wrong_times],
+    ]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", default=[*CASES, "changed"])
-    parser.add_argument("--seed", type=int, default=10_000, help="the first")
+    parser.add_argument("--seed", type=int, default=50_000, help="the first")
     arguments = parser.parse_args()
-    rows = []
-    for name in (each for each in arguments.cases if each in CASES):
-        case, count = CASES[name]
-        outcomes = in_parallel(start, [(case, arguments.seed + n) for n in range(count)])
-        metres = [each.metres for each in outcomes]
-        rows.append(
-            [
-                f"{name} ({count})",
-                f"{np.mean(np.array(metres) <= 5):.1%}",
-                f"{percentile(metres, 0.5):.1f} / {percentile(metres, 0.95):.1f}",
-                sum(each.poses > 0 for each in outcomes),
-                sum(each.wrong for each in outcomes),
-                f"{1000 * np.median([each.seconds_a_frame for each in outcomes]):.1f}",
-            ]
-        )
-        print(
-            *rows[-1],
-            [arguments.seed + n for n, each in enumerate(outcomes) if each.wrong],
-            flush=True,
-        )
-    heading = [
-        "Within 5 m",
-        "Metres, median / 95 %",
-        "With a pose",
-        "With a wrong one",
-        "CPU ms an image",
-    ]
-    print_table(["Starts", *heading], rows)
     if "changed" in arguments.cases:
-        runs = in_parallel(changed_ceiling, [(arguments.seed + n,) for n in range(100)])
-        distances = np.concatenate([each.distances for each in runs])
-        print(
-            "A third off and a twentieth changed: "
-            f"{np.mean([each.availability for each in runs]):.1%} of "
-            f"images have a pose, {1000 * np.sqrt(np.mean(distances**2)):.1f} mm RMS, "
-            f"{sum(bool(each.wrong_times) for each in runs)} drives with a wrong one"
-        )
+        heading = ["Images with a pose", "RMS mm", "With a light in view", "Seeds with a wrong one"]
+        rows = (_changed_row(lens, arguments.seed) for lens in LENSES)
+        print_table(["A third off, a twentieth changed", *heading], rows)
+    heading = ["Within 5 m", "Metres, median / 95 %", "With a pose", "Seeds with a wrong one"]
+    for lens in LENSES:
+        rows = (_start_row(name, lens, arguments.seed) for name in arguments.cases if name in CASES)
+        print_table([f"Starts, {lens} lens", *heading, "CPU ms an image"], rows)
 
 
 if __name__ == "__main__":

@@ -27,17 +27,14 @@ cdef class Call:
     """Holds a kernel's arguments, and the arrays that it makes, until it returns."""
     cdef Py_buffer buffers[24]
     cdef int count
-    cdef Scratch* earlier_scratch
-
-    def __cinit__(self):
-        self.earlier_scratch = _latest_scratch
 
     def __dealloc__(self):
         global _latest_scratch
         cdef Scratch* scratch
         for index in range(self.count):
             PyBuffer_Release(&self.buffers[index])
-        while _latest_scratch != NULL and _latest_scratch != self.earlier_scratch:
+        # A kernel never lets go of the interpreter, so no other can be running now.
+        while _latest_scratch != NULL:
             scratch, _latest_scratch = _latest_scratch, _latest_scratch.earlier
             free(scratch)
 
@@ -93,7 +90,7 @@ cdef int out_of_bounds() except -1:
 
 
 cdef inline Py_ssize_t checked(Py_ssize_t index, Py_ssize_t size) except -1:
-    if <size_t>index < <size_t>size and index >= 0:
+    if <size_t>index < <size_t>size:
         return index
     out_of_bounds()
     return -1

@@ -49,10 +49,8 @@ def test_a_light_is_found_as_its_shape_within_its_stated_error(name):
 def test_a_disc_and_a_thin_strip_from_a_second_renderer():
     random, turn = np.random.default_rng(0), np.linspace(0, 2 * np.pi, 48, endpoint=False)
     for _ in range(5):
-        center, line = (
-            random.uniform(100, 200, 2),
-            strip(0.8, 0.5, (1.2, 0.014), random.uniform(0, 3)),
-        )
+        center = random.uniform(100, 200, 2)
+        line = strip(0.8, 0.5, (1.2, 0.014), random.uniform(0, 3))
         rim = center + 6 * np.column_stack([np.cos(turn), np.sin(turn)])
         coverage = sum(
             polygon_coverage((480, 640), p) for p in (rim, CAMERA.project(line.vertices))

@@ -71,10 +71,8 @@ def test_a_sparse_system_with_dense_columns_is_solved_as_a_dense_one():
 
 def test_draws_spread_as_the_covariance_and_the_surer_of_two_measurements_hides_its_noise():
     start = {ODOMETRY: np.zeros((1, 3))}
-    anchor, layout = (
-        Anchor(ODOMETRY, np.array([0]), np.ones((1, 3))),
-        Layout(start, {ODOMETRY: True}),
-    )
+    anchor = Anchor(ODOMETRY, np.array([0]), np.ones((1, 3)))
+    layout = Layout(start, {ODOMETRY: True})
     factors = [Factor(anchor, np.diag([3.0, 1, 1])), Factor(anchor, np.diag([1.0, 1, 2]))]
     fit = solve(factors, start, layout)
     draws = error_draws(factors, fit.variables, layout, 4000)[ODOMETRY][0]

@@ -3,7 +3,15 @@ import pytest
 
 from vp4l_ros import Camera, Pose
 from vp4l_ros.estimation import variables as names
-from vp4l_ros.estimation.least_squares import Factor, cauchy, jacobian_matrix, solve, whitening_of
+from vp4l_ros.estimation.innovations import Innovations
+from vp4l_ros.estimation.least_squares import (
+    Factor,
+    Prior,
+    cauchy,
+    jacobian_matrix,
+    solve,
+    whitening_of,
+)
 from vp4l_ros.estimation.matches import Match, best_turns
 from vp4l_ros.estimation.variables import LUMINAIRES, POSE, Faces, Layout, Poses
 from vp4l_ros.estimation.views import Views
@@ -79,6 +87,21 @@ def test_poses_and_a_luminaire_are_found_together(count):
     fit = solve([factor], start, free)
     assert np.abs(layout.difference(fit.variables, truth)).max() < 1e-3
     assert hasattr(fit.information, "tocsc") == (count == 60)
+
+
+def test_kalmans_form_gives_the_first_step_of_least_squares():
+    views, truth = scene(1)
+    layout, random = Layout(truth, {POSE: True, LUMINAIRES: True}), np.random.default_rng(0)
+    root = random.normal(0, 0.002, (layout.size, 2 * layout.size))
+    mean, covariance = layout.moved(truth, root[:, 0]), root @ root.T
+    innovations = Innovations(views, mean, layout, covariance)
+    update = innovations.update(0.001)
+    factor = Factor(views, whitening_of(views.linearize(mean).noise(0.001)))
+    fit = solve([factor], mean, layout, Prior(mean, np.linalg.inv(covariance)), settled=np.inf)
+    np.testing.assert_allclose(update.step, layout.difference(fit.variables, mean), atol=1e-9)
+    np.testing.assert_allclose(update.covariance, fit.covariance, atol=1e-11)
+    assert sum(innovations.chi_squares(0.001, views.seen)) == pytest.approx(fit.cost)
+    assert update.cost == pytest.approx(fit.cost)
 
 
 def test_a_robust_loss_sets_a_misplaced_luminaire_aside():

@@ -1,3 +1,4 @@
+import cv2
 import numpy as np
 import pytest
 
@@ -10,6 +11,10 @@ LENSES = [
     ("plumb_bob", []),
     ("plumb_bob", [-0.36, 0.11, 0.001, 0.0005, 0]),
     ("rational_polynomial", [0.3, -0.07, 0, 0, -0.003, 0.7, -0.04, -0.02]),
+    (
+        "rational_polynomial",
+        [-0.2, 0.1, 0.002, 0.001, 0, 0.1, 0, 0.01, *[0.002, -0.001] * 2, 0.02, -0.03],
+    ),
     ("equidistant", [-0.02, 0.016, -0.01, 0.002]),
 ]
 
@@ -20,6 +25,16 @@ def test_rays_project_back_onto_their_pixels(model, coefficients, rectification)
     camera = Camera(640, 480, MATRIX, np.array(coefficients, float), model, rectification)
     pixels = np.random.default_rng(0).uniform(0, [639, 479], (20, 10, 2))
     np.testing.assert_allclose(camera.project(camera.rays(pixels)), pixels, atol=1e-3)
+
+
+@pytest.mark.parametrize(("model", "coefficients"), LENSES)
+def test_points_are_projected_as_by_opencv(model, coefficients):
+    matrix, zero = MATRIX * [[1, 0, 1], [1, 1, 1], [1, 1, 1]], np.zeros(3)  # It ignores skew.
+    camera = Camera(640, 480, matrix, np.array(coefficients, float), model)
+    points = np.random.default_rng(0).uniform([-1, -1, 2], [1, 1, 3], (1, 50, 3))
+    project = cv2.fisheye.projectPoints if model == "equidistant" else cv2.projectPoints
+    expected = project(points, zero, zero, matrix, camera.distortion)[0].reshape(1, 50, 2)
+    np.testing.assert_allclose(camera.project(points), expected, rtol=0, atol=1e-9)
 
 
 def test_an_ideal_fisheye_maps_angle_to_radius():

@@ -15,6 +15,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from vp4l_ros import Camera, Pose, kernels
+from vp4l_ros.detection.blobs import convex_hull
 from vp4l_ros.detection.detector import Detector
 from vp4l_ros.luminaires.luminaire import Luminaire
 from vp4l_ros.simulation.renderer import Renderer
@@ -38,6 +39,14 @@ for frame, (image, camera) in enumerate(pickle.load(sys.stdin.buffer)):
     numbers += [each.id or -1 for each in decoder.decode(frame * 33_000_000, found.profiles)]
 pickle.dump(np.concatenate([np.ravel(each) for each in numbers]), sys.stdout.buffer)
 """
+LOCALIZE = """
+import pickle, sys
+import numpy as np
+from benchmarks.shaped_drives import shaped_run
+estimates = shaped_run("mixed", 3, seconds=1.5, fast=True).estimates
+numbers = [[*e.pose.position, *np.sqrt(e.covariance.diagonal())] for e in estimates if e.pose]
+pickle.dump(np.array(numbers), sys.stdout.buffer)
+"""
 
 
 @pytest.fixture
@@ -46,9 +55,9 @@ def compiled():
         (pytest.fail if os.environ.get("CI") else pytest.skip)("the kernels are not compiled")
 
 
-def observe(frames, folder=ROOT, **variables):
+def observe(frames, folder=ROOT, program=OBSERVE, **variables):
     environment = {**os.environ, "PYTHONPATH": str(folder), **variables}
-    command, given = [sys.executable, "-c", OBSERVE], pickle.dumps(frames)
+    command, given = [sys.executable, "-c", program], pickle.dumps(frames)
     result = subprocess.run(command, input=given, capture_output=True, cwd=folder, env=environment)
     assert result.returncode == 0, result.stderr.decode()
     return pickle.loads(result.stdout), result.stderr.decode()
@@ -57,10 +66,8 @@ def observe(frames, folder=ROOT, **variables):
 def rendered_frames():
     panel = Luminaire.level(1, (-1, 0.2, 2.5), (1.2, 0.6), 1.2)
     panel = replace(panel, marker=panel.center + np.array([0.1, 0.3, 0]))
-    tube, round_one = (
-        Luminaire.level(2, (0.3, 0, 2.5), (1.2, 0.04), 1),
-        Luminaire.disc(3, (1, 1, 2.5), 0.3),
-    )
+    tube = Luminaire.level(2, (0.3, 0, 2.5), (1.2, 0.04), 1)
+    round_one = Luminaire.disc(3, (1, 1, 2.5), 0.3)
     fixtures = [
         *(Fixture(each, encode(each)) for each in (panel, tube, round_one)),
         Fixture(Luminaire.level(4, (1.2, -0.7, 2.5), (0.6, 0.6), 0.2), rim_width=0.02),
@@ -83,6 +90,33 @@ def test_both_ways_give_the_same_numbers_and_the_slow_one_says_so_once(compiled,
     assert len(fast) > 3000
     np.testing.assert_allclose(fast, slow, rtol=1e-4, atol=1e-6)
     assert (quiet, said.count("slower")) == ("", 1)
+
+
+def test_both_ways_give_the_same_poses(compiled):
+    fast, slow = (observe([], ROOT, LOCALIZE, VP4L_UNCOMPILED=flag)[0] for flag in ("", "1"))
+    assert len(fast) > 15
+    np.testing.assert_allclose(fast, slow, rtol=0, atol=1e-7)
+
+
+def test_a_compiled_kernel_converts_what_it_reads_and_never_writes_out_of_place(compiled):
+    turn, result = np.array([0, 0, 0.3]), np.empty((3, 3))
+    start = np.array([[0, 1, 0], [-1, 0, 0], [0, 0, 1]]).T  # Integers, column by column.
+    kernels.turn_rotation(turn, start, result)
+    np.testing.assert_allclose(result, Pose.from_xy_yaw(0, 0, 0.3 + np.pi / 2).rotation, atol=1e-15)
+    with pytest.raises(IndexError):
+        kernels.turn_rotation(turn, start, np.empty((2, 3)))
+    result.flags.writeable = False
+    for unfit in (result, np.empty((3, 3), np.float32), np.empty((3, 3)).T, np.empty(9)):
+        with pytest.raises(TypeError):
+            kernels.turn_rotation(turn, start, unfit)
+
+
+@given(st.integers(0, 10**6), st.integers(1, 60), st.sampled_from([1, 4, 1000]))
+def test_the_convex_hull_is_opencvs(seed, count, spread):
+    points = np.random.default_rng(seed).integers(spread, size=(count, 2)).astype(np.float32)
+    ours, theirs = convex_hull(points), cv2.convexHull(points)
+    assert cv2.contourArea(ours, oriented=True) == cv2.contourArea(theirs, oriented=True)
+    assert {*map(tuple, theirs[:, 0].tolist())} <= {*map(tuple, ours.tolist())}
 
 
 def test_an_edited_kernel_never_runs_in_its_old_compiled_form(compiled, tmp_path):

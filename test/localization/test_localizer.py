@@ -141,10 +141,8 @@ def test_tilted_luminaires_at_different_heights_are_used(planar):
         replace(each, pose=each.pose.moved(random.uniform(-0.4, 0.4, 6)), length=0.9)
         for each in uneven.map
     ]
-    uneven.map, uneven.fixtures = (
-        LuminaireMap(hung),
-        [Fixture(each, encode(each), each.id / 9) for each in hung],
-    )
+    uneven.map = LuminaireMap(hung)
+    uneven.fixtures = [Fixture(each, encode(each), each.id / 9) for each in hung]
     distances = run(uneven, LocalizerSettings(planar=planar)).distances
     assert len(distances) > 15
     assert distances.max() < 0.03

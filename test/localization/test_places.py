@@ -7,23 +7,38 @@ import pytest
 
 from benchmarks.runs import run
 from benchmarks.shaped_drives import shaped_run
-from benchmarks.starts import BASE, CASES, ROBOT, WIDE, Case, changed_ceiling, start, surveyed_drive
+from benchmarks.starts import (
+    BASE,
+    CASES,
+    NARROW,
+    ROBOT,
+    Case,
+    changed_ceiling,
+    start,
+    surveyed_drive,
+)
 from vp4l_ros import Pose
 from vp4l_ros.localization.estimate import State
 from vp4l_ros.localization.events import InitialPose, Now
 
 
 @pytest.mark.parametrize("name", ["panels", "mixed shapes", "panels, carried"])
-def test_the_place_is_found_within_five_metres_with_a_wide_lens(name):
-    case = Case(replace(CASES[name][0].settings, camera=WIDE))
-    outcomes = [start(case, seed) for seed in range(40, 43)]
-    assert np.median([each.metres for each in outcomes]) < 5
+def test_the_place_is_found_within_five_metres(name):
+    outcomes = [start(CASES[name][0], seed) for seed in range(40, 45)]
+    assert sum(each.metres < 5 for each in outcomes) >= 4
     assert not any(each.wrong for each in outcomes)
+
+
+@pytest.mark.parametrize("seed", [10007, 10010])
+def test_a_narrow_lens_gives_no_wrong_pose_after_a_carry(seed):
+    carried = replace(CASES["mixed shapes, carried"][0].settings, seconds=8, camera=NARROW)
+    outcome = start(Case(carried), seed)
+    assert (outcome.poses > 0, outcome.wrong) == (True, False)
 
 
 def test_a_rendered_start_is_found():
     outcome = start(CASES["mixed shapes, rendered"][0], 40)
-    assert (outcome.metres < 7, outcome.wrong) == (True, False)
+    assert (outcome.metres < 5, outcome.wrong) == (True, False)
 
 
 def test_the_map_of_another_building_gives_no_pose():
@@ -39,7 +54,7 @@ def test_a_perfect_grid_stays_ambiguous_and_shows_its_candidates():
 
 @pytest.mark.parametrize("moved_by", [(0, 0, 0), (0.7, 0.4, 0.5), (2.4, 0, 0)])
 def test_a_saved_pose_is_used_at_once_unless_the_lights_overrule_it(moved_by):
-    drive = surveyed_drive(Case(BASE), 41)
+    drive = surveyed_drive(Case(replace(BASE, camera=NARROW)), 41)
     saved = InitialPose(
         Pose.from_xy_yaw(*moved_by[:2], 0)
         @ drive.base_pose(0)
@@ -54,9 +69,22 @@ def test_a_saved_pose_is_used_at_once_unless_the_lights_overrule_it(moved_by):
 
 def test_tracking_goes_on_under_a_changed_ceiling_and_says_that_the_map_is_old():
     runs = [changed_ceiling(seed) for seed in range(3)]
-    assert np.mean([each.availability for each in runs]) > 0.9
-    assert np.median(np.concatenate([each.distances for each in runs])) < 0.01
+    assert np.mean([each.availability for each in runs]) > 0.95
+    assert np.sqrt(np.mean(np.concatenate([each.distances for each in runs]) ** 2)) < 0.01
     assert any("`vp4l map` would update it" in each.warnings for each in runs)
+
+
+@pytest.mark.parametrize("seed", [10008, 10106, 10166, 10053, 10103])
+def test_a_moved_luminaire_that_is_alone_in_view_is_not_believed(seed):
+    """The first three meet it after a dark stretch, and the others start under it."""
+    result = changed_ceiling(seed, NARROW)
+    assert result.availability > 0.4
+    assert result.distances.max() < 0.15
+
+
+def test_a_new_light_that_is_met_again_and_again_never_outweighs_the_mapped_ones():
+    result = changed_ceiling(10133)
+    assert (result.availability > 0.9, result.wrong_times) == (True, [])
 
 
 @pytest.mark.parametrize("shapes", ["strips", "downlights", "mixed"])
@@ -69,7 +97,9 @@ def test_every_shape_is_tracked(shapes):
 def test_one_downlight_gives_no_pose_until_the_robot_drives():
     def alone(speed):
         ceiling = replace(BASE.ceiling, shapes="downlights", plain_share=1)
-        drive = surveyed_drive(Case(replace(BASE, seconds=5, speed=speed, ceiling=ceiling)), 2)
+        drive = surveyed_drive(
+            Case(replace(BASE, seconds=5, speed=speed, ceiling=ceiling, camera=NARROW)), 2
+        )
         middle = drive.base_pose(2.5).position
         drive.hung = [min(drive.hung, key=lambda each: np.linalg.norm(each.center - middle))]
         drive.map = type(drive.map)(drive.hung)

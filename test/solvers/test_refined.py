@@ -48,7 +48,6 @@ def test_the_truth_lies_in_the_95_percent_ellipsoid_as_often_as_stated():
         solution = refined(case)
         error = solution.pose.change_from(case.truth)[:3]
         inside.append(error @ np.linalg.solve(solution.covariance[:3, :3], error) < 7.815)
-    print("inside", np.mean(inside))
     assert 0.92 <= np.mean(inside) <= 0.98
 
 
@@ -60,7 +59,6 @@ def test_no_symmetric_view_is_answered_without_a_prior():
         min(pose.distance_to(case.truth) for pose in solution.candidates)
         for case, solution in zip(cases, solutions, strict=True)
     ]
-    print("truth among the candidates", np.mean(np.array(nearest) < 0.2))
     assert np.mean(np.array(nearest) < 0.2) > 0.99
     assert "prior" in solutions[0].reason
     assert len(solutions[-1].candidates) >= 4
@@ -151,7 +149,6 @@ def test_real_corners_are_solved_as_well_as_by_ippe(shared_data):
             ]
         )
     ours, ippe = np.median(errors, axis=0)
-    print("camera, target and angle: ours", ours, "IPPE", ippe)
     assert (ours < 1.1 * ippe).all()
 
 

@@ -96,6 +96,13 @@ def test_the_map_supplies_the_place_and_a_contradiction_is_reported():
         assert identities[-1].contradicts_map == contradicts
 
 
+def test_a_luminaire_that_is_flashed_again_is_read_again():
+    moved = replace(SECOND, id=1)
+    identities = read(Decoder(), [*profiles(FIRST, 50), *profiles(moved, 350)])
+    for identity, sent in ((identities[49], FIRST), (identities[-1], moved)):
+        np.testing.assert_allclose(identity.luminaire.center, sent.center, atol=1e-3)
+
+
 def test_what_was_read_is_forgotten_when_time_jumps_back():
     decoder = Decoder()
     assert read(decoder, profiles(FIRST, 50))[-1].luminaire

@@ -25,10 +25,8 @@ _MIN_FOUND = 0.6  # Of the scans round the rim.
 _ROUGHEST = 0.14  # The rim's scatter about its ellipse, as a share of the radius.
 _GLOW_ASPECT, _DISC_ASPECT = 1.25, 3.0  # A glow is round from anywhere; a disc is seen at a slant.
 _FLARE = 4.0  # Pixels by which a lens may draw a glow out.
-_LEAST_JOINED, _LARGEST_JOINED = (
-    5,
-    120,
-)  # Pixels: a radius, and the extent of all that it has joined.
+_LEAST_JOINED = 5  # Pixels of radius, for a disc that has run into something else...
+_LARGEST_JOINED = 120  # ...and across the two together.
 _LEAST_ARC = 0.58  # Of its rim. The round end of a tube shows half.
 
 

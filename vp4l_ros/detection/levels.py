@@ -203,10 +203,8 @@ def _lower(
             if blob.merit < best * _handicap(blob, pieces, main, as_sharp):
                 continue
             largest = max(main, key=lambda each: each.area)
-            blob.core, blob.peak = (
-                largest.core or largest,
-                max(each.peak for each in [blob, *pieces]),
-            )
+            blob.core = largest.core or largest
+            blob.peak = max(each.peak for each in [blob, *pieces])
             if len(main) == 1:
                 blob.spread = blob.length + blob.width - largest.length - largest.width
         choice = _Choice(blob, tuple(contour[0, 0].tolist()), max(best, blob.merit))

@@ -48,7 +48,7 @@ class Anchor:
         count, size = residuals.shape
         jacobian = np.tile(np.eye(size), (count, 1, 1))
         if isinstance(values, Poses | Faces):
-            jacobian[:, 3:6, 3:6] = _by_turn(residuals[:, 3:6])
+            jacobian[:, 3:6, 3:6] = _inverse_left_jacobians(residuals[:, 3:6])
         if self.apart:
             block = Block(self.name, self.indices.repeat(size), jacobian.reshape(-1, 1, size))
             return Linearized(residuals.reshape(-1, 1), [block])
@@ -101,8 +101,8 @@ def _cross_matrices(vectors: np.ndarray) -> np.ndarray:
     return cross(np.eye(3), vectors[:, None])
 
 
-def _by_turn(turns: np.ndarray) -> np.ndarray:
-    """How rotation vectors change with a further small turn: the inverse left Jacobian."""
+def _inverse_left_jacobians(turns: np.ndarray) -> np.ndarray:
+    """How rotation vectors change with a further small turn."""
     angles = np.maximum(np.sqrt(dot(turns, turns)), 1e-4)[:, None, None]
     crossing = _cross_matrices(turns)
     curvature = (1 - angles / 2 / np.tan(angles / 2)) / angles**2

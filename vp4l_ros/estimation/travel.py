@@ -49,12 +49,14 @@ class Steps:
 
     def linearize(self, variables: Variables) -> Linearized:
         poses, starts, ends = variables[POSE], self.ends - 1, self.ends
-        places, headings, by_turn = places_of(poses.positions), headings_of(poses), _by_turn(poses)
-        to_start = np.exp(-1j * headings[starts])
-        chords, turns = (
-            (places[ends] - places[starts]) * to_start,
-            headings[ends] - headings[starts],
+        places, headings, by_turn = (
+            places_of(poses.positions),
+            headings_of(poses),
+            _heading_gradients(poses),
         )
+        to_start = np.exp(-1j * headings[starts])
+        chords = (places[ends] - places[starts]) * to_start
+        turns = headings[ends] - headings[starts]
         along = np.outer(to_start, [1, 1j, 0, 0, 0, 0])
         swing = -1j * chords[:, None] * by_turn[starts]
         by_start, by_end = swing - along, along
@@ -110,7 +112,7 @@ class Fixes:
     def linearize(self, variables: Variables) -> Linearized:
         errors, memories = self.errors(variables), self.memories[:, None]
         by_pose = np.tile(np.eye(3, 6), (len(errors), 1, 1))
-        by_pose[:, 2] = _by_turn(variables[POSE])[self.images]
+        by_pose[:, 2] = _heading_gradients(variables[POSE])[self.images]
         by_clock = memories * np.roll(self.rates, 1, 0) - self.rates
         return Linearized(
             errors - memories * np.roll(errors, 1, 0),
@@ -122,7 +124,7 @@ class Fixes:
         )
 
 
-def _by_turn(poses: Poses) -> np.ndarray:
+def _heading_gradients(poses: Poses) -> np.ndarray:
     """(n, 6): how each heading changes with its pose."""
     forward = poses.rotations[..., 0]
     gradients = np.zeros(poses.shape)

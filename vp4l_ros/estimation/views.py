@@ -24,7 +24,8 @@ from vp4l_ros.estimation.variables import (
 )
 from vp4l_ros.geometry.pose import Pose
 from vp4l_ros.kernels import views as columns
-from vp4l_ros.kernels.outlines import DISC, PIXEL_ANGLE
+from vp4l_ros.kernels.outlines import DISC
+from vp4l_ros.kernels.ray_tables import PIXEL_ANGLE
 
 _JACOBIANS = {
     POSE: slice(columns.BY_POSE, columns.BY_TWIST),

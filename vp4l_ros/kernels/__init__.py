@@ -1,4 +1,4 @@
-"""The loops over pixels: plain Python that the build also compiles, with Cython.
+"""The loops over pixels and rays: plain Python that the build also compiles, with Cython.
 
 Import kernels from here, to get the compiled ones where they exist. docs/detection.md gives the
 subset of Python that they keep to.
@@ -26,12 +26,13 @@ from vp4l_ros.kernels import (
     edge_errors,
     edges,
     hulls,
+    lens_fields,
     lenses,
     matching,
     matrices,
     odometry,
-    outlines,
     quadrilaterals,
+    ray_tables,
     rays,
     rims,
     rotations,
@@ -98,6 +99,8 @@ edge_sigmas = _fastest(edge_errors.edge_sigmas)
 fit_edge = _fastest(edges.fit_edge)
 convex_hull = _fastest(hulls.convex_hull)
 perimeter = _fastest(hulls.perimeter)
+fill_lens_fields = _fastest(lens_fields.fill_lens_fields)
+measure_stretches = _fastest(lens_fields.measure_stretches)
 cast_rays = _fastest(lenses.cast_rays)
 project_points = _fastest(lenses.project_points)
 match_lights = _fastest(matching.match_lights)
@@ -105,11 +108,11 @@ add_diagonal_blocks = _fastest(matrices.add_diagonal_blocks)
 add_jacobian = _fastest(matrices.add_jacobian)
 propagate = _fastest(matrices.propagate)
 fill_step_terms = _fastest(odometry.fill_step_terms)
-fill_ray_covariance = _fastest(outlines.fill_ray_covariance)
-fill_ray_table = _fastest(outlines.fill_ray_table)
-nudge_rays = _fastest(outlines.nudge_rays)
-rank_turns = _fastest(outlines.rank_turns)
 fit_quadrilateral = _fastest(quadrilaterals.fit_quadrilateral)
+fill_ray_covariance = _fastest(ray_tables.fill_ray_covariance)
+fill_ray_table = _fastest(ray_tables.fill_ray_table)
+nudge_rays = _fastest(ray_tables.nudge_rays)
+rank_turns = _fastest(ray_tables.rank_turns)
 face_outline = _fastest(rays.face_outline)
 join_edges = _fastest(rays.join_edges)
 line_through = _fastest(rays.line_through)
@@ -132,6 +135,4 @@ measure_bends = _fastest(stripes.measure_bends)
 fit_strip_end = _fastest(strips.fit_strip_end)
 fit_strip_sides = _fastest(strips.fit_strip_sides)
 add_view_noise = _fastest(views.add_view_noise)
-fill_lens_fields = _fastest(views.fill_lens_fields)
 linearize_views = _fastest(views.linearize_views)
-measure_stretches = _fastest(views.measure_stretches)

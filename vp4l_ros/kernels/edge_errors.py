@@ -35,11 +35,9 @@ def edge_sigmas(fits: Table, levels: Vector, saturated: float, sigmas: Table) ->
         if not fits[edge, SIGMA] > 0:
             continue
         # An edge along the stripes borders on rows of unknown gain, and may hide in a dark one.
-        blur, span, quarter = (
-            fits[edge, BLUR],
-            fits[edge, ROW_SPAN] / (3 + dark_rows),
-            fits[edge, ROW_SPAN] / 4,
-        )
+        blur = fits[edge, BLUR]
+        span = fits[edge, ROW_SPAN] / (3 + dark_rows)
+        quarter = fits[edge, ROW_SPAN] / 4
         hidden = 0.6 * dark_rows * darkness / (1 + span * span * span)
         unknown_gain = blur * (0.45 * depth + (0.5 if saturated > 0.2 else 0.0))
         unknown_gain /= 1 + quarter * sqrt(quarter)

@@ -131,10 +131,8 @@ def _weigh_scan(
     lit, expected = 0.0, 1e-6
     if scans[scan, FIRST_PLACE] >= 0:
         for tap in range(TAPS):
-            index, gain = (
-                int(scans[scan, INDICES + tap]),
-                gains[min(row + tap * stride, last_row), 0],
-            )
+            index = int(scans[scan, INDICES + tap])
+            gain = gains[min(row + tap * stride, last_row), 0]
             scans[scan, GAINS + tap] = gain
             if index < limit:
                 lit += (scans[scan, PIXELS + tap] - outside) * model[index, 0] * gain

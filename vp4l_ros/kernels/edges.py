@@ -109,12 +109,10 @@ def fit_edge(
         for scan in range(count):
             scans[scan, POSITION], scans[scan, WEIGHT] = 0.0, 2.0
         used, floor_sigma, blur, correction = count, _OUTLINE_SIGMA, _FIRST_BLUR, 0.0
-    fit[ROW_SPAN], fit[BLUR], fit[LOPSIDEDNESS], fit[CORRECTION] = (
-        row_span,
-        blur,
-        blur * lopsidedness,
-        correction,
-    )
+    fit[ROW_SPAN] = row_span
+    fit[BLUR] = blur
+    fit[LOPSIDEDNESS] = blur * lopsidedness
+    fit[CORRECTION] = correction
     fit[IS_SHARP] = 1.0 if used >= max(_MIN_SCANS, 0.15 * count) and blur < _MAX_BLUR else 0.0
     _summarize(scans, curve, inward, length, floor_sigma, fit)
 

@@ -29,10 +29,8 @@ def match_lights(lights: Table, expected: Table, slack: float, matches: Vector) 
             rivals += gaps[one, other] <= 2 * gap
         for other in range(len(lights)):
             rivals += gaps[other, best] <= 2 * gap
-        larger, smaller = (
-            max(lights[one, 2], expected[best, 2]),
-            min(lights[one, 2], expected[best, 2]),
-        )
+        larger = max(lights[one, 2], expected[best, 2])
+        smaller = min(lights[one, 2], expected[best, 2])
         near = gap < 0.7 * larger or (gap < 0.7 * larger + slack and larger < 1.6 * smaller)
         matches[one] = best if near and rivals == 0 else -1
         count += matches[one] >= 0

@@ -23,10 +23,8 @@ def fit_quadrilateral(outline: Points, hull: Points, tolerance: float, ends: Tab
     stride, near, allowed = 1 + len(outline) // 120, 0, tolerance + 0.25 * width
     for _round in range(5):
         for side in range(4):
-            dx, dy = (
-                corners[side + 1, 0] - corners[side, 0],
-                corners[side + 1, 1] - corners[side, 1],
-            )
+            dx = corners[side + 1, 0] - corners[side, 0]
+            dy = corners[side + 1, 1] - corners[side, 1]
             span = hypot(dx, dy) + 1e-9
             sides[side, 0], sides[side, 1] = corners[side, 0] + dx / 2, corners[side, 1] + dy / 2
             sides[side, 2], sides[side, 3], sides[side, 4] = dx / span, dy / span, span / 2
@@ -86,10 +84,8 @@ def _refit_side(sides: Table, sums: Table, side: int, ends: Table) -> None:
     dx, dy = sides[side, 2], sides[side, 3]
     sides[side, 0] += along * dx - across * dy
     sides[side, 1] += along * dy + across * dx
-    sides[side, 2], sides[side, 3] = (
-        dx * cos(turn) - dy * sin(turn),
-        dx * sin(turn) + dy * cos(turn),
-    )
+    sides[side, 2] = dx * cos(turn) - dy * sin(turn)
+    sides[side, 3] = dx * sin(turn) + dy * cos(turn)
     for end in range(2):
         reach = min(max(sums[side, 6 + end], -sides[side, 4]), sides[side, 4]) - along
         ends[2 * side + end, 0] = sides[side, 0] + reach * sides[side, 2]

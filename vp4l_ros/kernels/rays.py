@@ -31,14 +31,10 @@ def face_outline(rays: Table, pixels: Points, plane: Points, axes: Table) -> int
         faced[index, 1] = _row_dot(rays, index, axes, 1) / depth
         if index:
             du, dv = faced[index, 0] - faced[index - 1, 0], faced[index, 1] - faced[index - 1, 1]
-            dx, dy = (
-                pixels[index, 0] - pixels[index - 1, 0],
-                pixels[index, 1] - pixels[index - 1, 1],
-            )
-            in_plane, in_image = (
-                in_plane + sqrt(du * du + dv * dv),
-                in_image + sqrt(dx * dx + dy * dy),
-            )
+            dx = pixels[index, 0] - pixels[index - 1, 0]
+            dy = pixels[index, 1] - pixels[index - 1, 1]
+            in_plane = in_plane + sqrt(du * du + dv * dv)
+            in_image = in_image + sqrt(dx * dx + dy * dy)
     scale = in_image / in_plane
     for index in range(count):
         plane[index, 0], plane[index, 1] = scale * faced[index, 0], scale * faced[index, 1]
@@ -80,20 +76,16 @@ def line_through(rays: Table, nodes: Table) -> int:
     """
     frame = new_table(3, 3)  # Its middle, the direction along it, and its plane's normal.
     for axis in range(3):
-        frame[0, axis], frame[1, axis] = (
-            rays[0, axis] + rays[1, axis],
-            rays[1, axis] - rays[0, axis],
-        )
+        frame[0, axis] = rays[0, axis] + rays[1, axis]
+        frame[1, axis] = rays[1, axis] - rays[0, axis]
     _unit_cross(frame, 0, 1, frame, 2)
     _unit_cross(frame, 1, 2, frame, 0)
     _unit_cross(frame, 2, 0, frame, 1)
     mm, ma, aa, mn, an, first, last = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
     for index in range(len(rays)):
-        m, a, n = (
-            _row_dot(rays, index, frame, 0),
-            _row_dot(rays, index, frame, 1),
-            _row_dot(rays, index, frame, 2),
-        )
+        m = _row_dot(rays, index, frame, 0)
+        a = _row_dot(rays, index, frame, 1)
+        n = _row_dot(rays, index, frame, 2)
         if m > 0:
             first, last = min(first, atan2(a, m)), max(last, atan2(a, m))
             if index > 1:

@@ -4,6 +4,7 @@ from math import asin, cos, hypot, pi, sin, sqrt
 
 from vp4l_ros.kernels.arrays import Image, Table, Vector, new_table, new_vector
 from vp4l_ros.kernels.fitting import fit_robustly
+from vp4l_ros.kernels.spatial import cross, dot, plus, scaled, triple_in, unit
 from vp4l_ros.kernels.steps import SCAN_SAMPLES, locate_step
 
 _RIM_SCANS = 48
@@ -76,24 +77,19 @@ def cone_of(rays: Table) -> tuple[float, float, float, float, float]:
     """For rays evenly spread round a rim: the mean direction of the solid angle within them, and
     the widest and the narrowest half-angle about that; zeros if a ray is not a number."""
     count = len(rays)
-    x, y, z = 0.0, 0.0, 0.0
+    axis = (0.0, 0.0, 0.0)
     for one in range(count):
-        other = (one + 1) % count
-        x += rays[one, 1] * rays[other, 2] - rays[one, 2] * rays[other, 1]
-        y += rays[one, 2] * rays[other, 0] - rays[one, 0] * rays[other, 2]
-        z += rays[one, 0] * rays[other, 1] - rays[one, 1] * rays[other, 0]
-    length = sqrt(x * x + y * y + z * z)
-    if not length > 0:
+        axis = plus(axis, cross(triple_in(rays, one, 0), triple_in(rays, (one + 1) % count, 0)))
+    if not dot(axis, axis) > 0:
         return 0.0, 0.0, 0.0, 0.0, 0.0
-    length = length if x * rays[0, 0] + y * rays[0, 1] + z * rays[0, 2] > 0 else -length
-    x, y, z = x / length, y / length, z / length
+    axis = unit(scaled(dot(axis, triple_in(rays, 0, 0)), axis))
     # Round an ellipse, the squared sine is a constant and a second harmonic.
     mean, real, imaginary = 0.0, 0.0, 0.0
     for one in range(count):
-        cosine = x * rays[one, 0] + y * rays[one, 1] + z * rays[one, 2]
+        cosine = dot(axis, triple_in(rays, one, 0))
         square = (1 - cosine * cosine) / count
         mean += square
         real += 2 * square * cos(4 * pi * one / count)
         imaginary += 2 * square * sin(4 * pi * one / count)
     widest, narrowest = min(mean + hypot(real, imaginary), 1.0), mean - hypot(real, imaginary)
-    return x, y, z, asin(sqrt(max(widest, 0.0))), asin(sqrt(max(narrowest, 0.0)))
+    return axis[0], axis[1], axis[2], asin(sqrt(max(widest, 0.0))), asin(sqrt(max(narrowest, 0.0)))

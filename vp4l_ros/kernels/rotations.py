@@ -1,6 +1,6 @@
 """Rotation matrices and rotation vectors, one into the other."""
 
-from math import atan2, sin, sqrt
+from math import atan2, nan, sin, sqrt
 
 from vp4l_ros.kernels.arrays import Matrix, Stack, Table, Triple, Vector
 from vp4l_ros.kernels.spatial import (
@@ -46,8 +46,8 @@ def _rotation_by(vector: Triple) -> Matrix:
     """Rodrigues' formula."""
     x, y, z = vector
     angle = sqrt(dot(vector, vector)) + 1e-150
-    if not angle < 1e15:  # A fit that has run away. Python's sine would raise an error.
-        angle = angle - angle + 1
+    if not angle < 1e15:  # A fit has run away. Python's sine would raise an error for infinity.
+        angle = nan
     a, half = sin(angle) / angle, sin(angle / 2) / angle
     b = 2 * half * half
     return (

@@ -53,10 +53,8 @@ def _join(
     heading, reach = sides[longer, _HEADING], 2 * cell + 0.01 * sides[longer, _LENGTH]
     dx, dy = cos(heading), sin(heading)
     for index in range(len(points)):
-        u, v = (
-            points[index, 0] - sides[longer, _START],
-            points[index, 1] - sides[longer, _START + 1],
-        )
+        u = points[index, 0] - sides[longer, _START]
+        v = points[index, 1] - sides[longer, _START + 1]
         is_near = members[kept + other - longer, index] > 0 and abs(v * dx - u * dy) < reach
         members[kept, index] = members[longer, index] > 0 or is_near
     _fit_side(points, members, kept, heading, cell, sides)

@@ -12,7 +12,9 @@ brings it back to where the noise was measured: otherwise a shorter lens would a
 """
 
 from vp4l_ros.kernels.arrays import Indices, Stack, Table, Triple, Vector
-from vp4l_ros.kernels.outlines import DISC, NUDGE, PIXEL_ANGLE, ROW, outline_residual, place_on_edge
+from vp4l_ros.kernels.lens_fields import field_at
+from vp4l_ros.kernels.outlines import DISC, outline_residual, place_on_edge
+from vp4l_ros.kernels.ray_tables import PIXEL_ANGLE, ROW
 from vp4l_ros.kernels.spatial import (
     cross,
     dot,
@@ -33,9 +35,8 @@ from vp4l_ros.kernels.spatial import (
 BY_POSE, BY_TWIST, BY_MOUNT, BY_ROW_TIME, BY_FACE = 0, 6, 12, 18, 19
 RESIDUAL, DISTANCE, OVERHANG, ALONG = 27, 28, 29, 30
 BY_LENS = 31
-_EDGE_SHARE = (
-    0.25  # Of the variance of a luminaire's place: each edge is off by half as much again.
-)
+# A survey misplaces a luminaire as a whole, and each of its edges by half as much again.
+_EDGE_SHARE = 0.25
 
 
 def linearize_views(
@@ -76,7 +77,7 @@ def linearize_views(
             still, stretch = triple_at(tables, index, slot), 1.0
             for weight in range(lens.shape[1]):
                 still = plus(
-                    still, scaled(lens[0, weight], _field(fields, 8 * index + slot, weight))
+                    still, scaled(lens[0, weight], field_at(fields, 8 * index + slot, weight))
                 )
                 stretch += lens[0, weight] * stretches[index, slot, weight]
             still, delay = turned(mount, still), tables[index, slot, ROW] * row_time
@@ -88,10 +89,8 @@ def linearize_views(
                 turn, slot, ray, origin, length, width, radii[index]
             )
             by_ray, by_origin = scaled(shrinking, by_ray), scaled(shrinking, by_origin)
-            linear[index, slot, RESIDUAL], linear[index, slot, DISTANCE] = (
-                shrinking * value,
-                distance,
-            )
+            linear[index, slot, RESIDUAL] = shrinking * value
+            linear[index, slot, DISTANCE] = distance
             overhang, along = place_on_edge(turn, slot, ray, origin, length, width)
             linear[index, slot, OVERHANG], linear[index, slot, ALONG] = overhang, along
             if turn == DISC and slot < 2:
@@ -117,7 +116,7 @@ def linearize_views(
             by_ray = turned_back(mount, by_ray)
             for weight in range(lens.shape[1]):
                 magnified = stretches[index, slot, weight] * value * shrinking * shrinking
-                moved = dot(by_ray, _field(fields, 8 * index + slot, weight))
+                moved = dot(by_ray, field_at(fields, 8 * index + slot, weight))
                 linear[index, slot, BY_LENS + weight] = moved - magnified
 
 
@@ -139,40 +138,6 @@ def add_view_noise(linear: Stack, plane_cosines: Vector, sigmas: Vector, noise: 
             alike = (1 - whole) / (1 + whole) * dot(shift, triple_at(linear, index, partner))
             noise[index, one, one] += _EDGE_SHARE * variance * dot(shift, shift)
             noise[index, one, partner] += _EDGE_SHARE * variance * alike
-
-
-def measure_stretches(
-    tables: Stack, nudged: Stack, fields: Stack, nudged_fields: Stack, stretches: Stack
-) -> None:
-    """Fills (n, 8, k) `stretches`: how each weight of the lens magnifies across each edge."""
-    for index in range(len(tables)):
-        for slot in range(8):
-            nudge = minus(triple_at(nudged, index, slot), triple_at(tables, index, slot))
-            for weight in range(stretches.shape[2]):
-                ray = 8 * index + slot
-                change = minus(_field(nudged_fields, ray, weight), _field(fields, ray, weight))
-                stretches[index, slot, weight] = dot(nudge, change) / (NUDGE * NUDGE)
-
-
-def fill_lens_fields(rays: Table, fields: Stack) -> None:
-    """estimation/lens.py describes them."""
-    for index in range(len(rays)):
-        x, y, z = triple_in(rays, index, 0)
-        outward, square = (x * z, y * z, z * z - 1), 2 - 2 * z
-        _put_field(fields, index, 0, scaled(z, outward))
-        _put_field(fields, index, 1, scaled(square, outward))
-        _put_field(fields, index, 2, scaled(square * square, outward))
-        _put_field(fields, index, 3, (z * square, 0.0, 0.0))
-        _put_field(fields, index, 4, (0.0, z * square, 0.0))
-        _put_field(fields, index, 5, (x, -y, 0.0))
-
-
-def _field(fields: Stack, ray: int, weight: int) -> Triple:
-    return fields[ray, 0, weight], fields[ray, 1, weight], fields[ray, 2, weight]
-
-
-def _put_field(fields: Stack, ray: int, weight: int, field: Triple) -> None:
-    fields[ray, 0, weight], fields[ray, 1, weight], fields[ray, 2, weight] = field
 
 
 def _put_six(

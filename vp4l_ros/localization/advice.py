@@ -70,7 +70,7 @@ class Adviser:
             if winner
             and light.luminaire
             and light.is_telling
-            and not winner.filter.explains(light.track)
+            and light.track not in winner.filter.tracks
         }
         since = sorted(self._misfit_since_ns.items())
         return [number for number, ns in since if frame.stamp_ns - ns > _LASTING_NS]

@@ -4,12 +4,12 @@ Each light and each luminaire adds one term to the log-likelihood ratio, however
 it, because the reasons for a misfit repeat from image to image. A term is replaced when the verdict
 on its light changes.
 
-    matched by its place        -log(accidental match), more if its stripes are as mapped
-    matched by its ID           -log(misplaced ID), and more for being just where it was expected
-    a light not matched         log(the share of clutter), less still if it sends a mapped ID
-    a luminaire in view, unseen log(the share of lights that are off)
-    clutter that a rival matches, after the first such light: log(accidental pattern)
-    once, for the survey        log(the chance of a map as wrong as the matches need)
+    matched by its place          -log(accidental match), more if its stripes are as mapped
+    matched by its ID             -log(misplaced ID), and more for being just where it was expected
+    a light not matched           log(the share of clutter), less still if it sends a mapped ID
+    clutter that a rival matches  log(accidental pattern), for each such light but the first
+    a luminaire in view, unseen   log(the share of lights that are off)
+    once, for the survey          log(the chance of a map as wrong as the matches need)
 """
 
 from __future__ import annotations
@@ -18,6 +18,8 @@ import math
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field, replace
 from itertools import compress
+
+import numpy as np
 
 from vp4l_ros.estimation.matches import Match
 from vp4l_ros.geometry.pose import Pose
@@ -31,15 +33,13 @@ from vp4l_ros.luminaires.reading_problem import Problem
 
 _BY_PLACE = -math.log(CHANCES.accidental_match)
 _BY_STRIPES = -math.log(CHANCES.wrong_modulation)
-BY_ID = -math.log(CHANCES.misplaced_id)
+_BY_ID = -math.log(CHANCES.misplaced_id)
 AS_EXPECTED = 4.5  # An ID lies within the gate, and not merely somewhere in the image.
 _AGAINST_ID = -4.0
 # A map is often off by so many times what it states, and beyond that a power law holds.
 _USUAL_SURVEY, _SURVEY_TAIL, _WORST_SURVEY = 2.0, 3.0, 5.0
 _REMEMBERED, _REMEMBERED_TRACKS = 400, 64
-_SAME_CLUTTER = (
-    0.7  # Metres within which clutter is what was met before, or a luminaire that moved.
-)
+_SAME_CLUTTER = 0.7  # Metres within which it was met before, or is a luminaire that moved.
 _ASSUMED_COUNT, _RECENT_COUNT = 3.0, 25.0  # Lights, behind a share's prior and in its memory.
 
 
@@ -91,7 +91,7 @@ class Evidence:
 
     def reopen(self) -> None:
         """The robot may have jumped, so whatever is seen from now on is new evidence."""
-        self._terms, self._clutter_places, self.ids = {}, {}, set()
+        self._terms, self._luminaire_ids, self._clutter_places, self.ids = {}, {}, {}, set()
 
     def weigh(self, tracked: Filter, frame: Frame, expects: bool) -> float:
         """The change that this image brings. `expects`: the pose is sharp enough to miss lights."""
@@ -107,9 +107,7 @@ class Evidence:
                 change += self._unmatched(light, camera, frame)
         for luminaire in expected_in_view(camera, frame) if expects else ():
             # One that has moved is counted once, as clutter.
-            if luminaire.id not in self._terms and not self._clutter_near(
-                complex(*luminaire.center[:2])
-            ):
+            if luminaire.id not in self._terms and self._clutter_near(luminaire.center) is None:
                 change += self._set(luminaire.id, self.off.log_chance)
                 self.off = self.off.after(1, 1)
         change += self._set("survey", _log_chance_of_survey(tracked.survey.scale))
@@ -139,7 +137,7 @@ class Evidence:
             self.clutter = self.clutter.after(0, 1)
         term = _BY_PLACE * light.is_telling
         if light.just_read and light.is_telling:
-            term += BY_ID + AS_EXPECTED
+            term += _BY_ID + AS_EXPECTED
             self.ids |= {luminaire.id} if len(self.ids) < _REMEMBERED else set()
         elif light.sighting.is_whole and _stripes_agree(light, luminaire):
             term += _BY_STRIPES * mixed
@@ -151,10 +149,9 @@ class Evidence:
             ray = camera.rotation @ light.sighting.direction
             if ray[2] < OVERHEAD and light.anonymous:
                 return 0.0
-            place = complex(
-                *on_ceiling(light.sighting.direction, camera, frame.map.usual_height)[:2]
-            )
-            key = self._clutter_places[light.track] = self._clutter_near(place) or place
+            point = on_ceiling(light.sighting.direction, camera, frame.map.usual_height)
+            key = self._clutter_near(point) or complex(*point[:2])
+            self._clutter_places[light.track] = key
         change = 0.0
         self._luminaire_ids.pop(light.track, None)
         if not self._terms.get(key):
@@ -163,7 +160,8 @@ class Evidence:
             change += self._set(("ID", light.identity.id), _AGAINST_ID)
         return change
 
-    def _clutter_near(self, place: complex) -> complex | None:
+    def _clutter_near(self, point: np.ndarray) -> complex | None:
+        place = complex(*point[:2])
         places = (key for key, term in self._terms.items() if isinstance(key, complex) and term)
         return next((each for each in places if abs(each - place) < _SAME_CLUTTER), None)
 

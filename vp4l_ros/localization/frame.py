@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -58,6 +59,10 @@ class Frame:
     @property
     def stamp_ns(self) -> int:
         return self.capture.stamp_ns
+
+    @cached_property
+    def tracks(self) -> set[int]:
+        return {light.track for light in self.lights}
 
     @property
     def mount(self) -> Pose:

@@ -3,29 +3,22 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 from vp4l_ros.geometry.pose import Pose
 from vp4l_ros.localization.frame import Frame, SeenLight
-from vp4l_ros.localization.hypothesis import Hypothesis, odds_of_match
+from vp4l_ros.localization.hypothesis import Hypothesis
+from vp4l_ros.localization.rivals import Verdict, correct_and_branch, may_skip_image, risk_from
 from vp4l_ros.localization.seeding import MAX_HYPOTHESES, seeds_from_id, seeds_within
 from vp4l_ros.localization.settings import CHANCES
 from vp4l_ros.localization.starts import can_anchor
 
-_FAR_BEHIND, _NEGLIGIBLE = 9.0, 14.0  # Nats behind the best.
-_WAIT_NS = 200_000_000
-_AS_TOLD, _NEXT_LIGHT = 0.1, 2.0  # Metres: from an initial pose, and of driving to meet a light.
-_WRONG = 0.3  # Metres or radians.
-_RECOGNIZED = 12.0
+_NEGLIGIBLE = 14.0  # Nats behind the best.
+_AS_TOLD = 0.1  # Metres from an initial pose.
+_TO_NEXT_LIGHT = 2.0  # Metres of driving, in which a second light should come into view.
+_RECOGNIZED = 12.0  # Nats by which a place that the search has found leads.
 _GRACE_NS = 400_000_000  # One bad image ends no hypothesis.
 _LOST = 0.8  # Metres of uncertainty.
 _MOVED = 0.8  # Metres; a luminaire seen further from its place was not merely moved.
-
-
-class _Account(NamedTuple):
-    hypothesis: Hypothesis
-    most: float  # That its log-odds may be, before...
-    change: float  # ...this image changes them.
 
 
 class Hypotheses:
@@ -39,7 +32,7 @@ class Hypotheses:
         if not self.all or self.all[0].filter.last_fix_ns is None:
             return None
         best, *rivals = self.all
-        risk = math.exp(min(-best.log_odds, 0)) + sum(_risk(each, best) for each in rivals)
+        risk = math.exp(min(-best.log_odds, 0)) + sum(risk_from(each, best) for each in rivals)
         return best if risk < CHANCES.wrong_pose else None
 
     @property
@@ -52,7 +45,7 @@ class Hypotheses:
         return any(
             region.center.distance_to(self.all[0].pose) > _AS_TOLD
             and region.travel is not None
-            and math.hypot(*region.travel.position) < _NEXT_LIGHT
+            and math.hypot(*region.travel.position) < _TO_NEXT_LIGHT
             for each in self.all[1:]
             if (region := each.initial)
         )
@@ -63,16 +56,16 @@ class Hypotheses:
 
     def correct(self, frame: Frame) -> None:
         """The robot may be carried at any time, which bounds how far the best can lead."""
-        results: list[_Account] = []
+        verdicts: list[Verdict] = []
         for each in self.all:
-            if results and _may_wait(each, self.all[0], frame):
-                results.append(_Account(each, results[0].most, 0.0))
+            if verdicts and may_skip_image(each, self.all[0], frame):
+                verdicts.append(Verdict(each, verdicts[0].cap, 0.0))
             else:
-                results += _accounts(each, frame)
-        excess = max(self.all[0].log_odds - results[0].most, 0) if self.all else 0.0
-        for hypothesis, most, change in results:
-            hypothesis.log_odds = min(hypothesis.log_odds - excess, most) + change
-        self.all = [each.hypothesis for each in results]
+                verdicts += correct_and_branch(each, frame)
+        excess = max(self.all[0].log_odds - verdicts[0].cap, 0) if self.all else 0.0
+        for hypothesis, cap, change in verdicts:
+            hypothesis.log_odds = min(hypothesis.log_odds - excess, cap) + change
+        self.all = [each.hypothesis for each in verdicts]
         self._drop_vague()
 
     def propose(self, frame: Frame) -> None:
@@ -105,13 +98,13 @@ class Hypotheses:
         self.all += seeds
 
     def prune(self, frame: Frame) -> None:
-        for each in self.all if len(self.all) > 1 else ():
+        for each in self.all:
             rivals = (other.evidence for other in self.all if other is not each)
             each.log_odds += each.evidence.weigh_against(rivals)
         self.all.sort(key=lambda each: -each.log_odds)
         kept: list[Hypothesis] = []
         for each in self.all:
-            if _is_alive(each, self.all[0], frame) and not any(map(each.coincides_with, kept)):
+            if _survives(each, self.all[0], frame) and not any(map(each.coincides_with, kept)):
                 kept.append(each)
         self.all = kept[:MAX_HYPOTHESES]
         self._drop_vague()
@@ -121,7 +114,7 @@ class Hypotheses:
                 each.log_odds -= dropped
 
     def _drop_vague(self) -> None:
-        """A vague one says that all lights so far were clutter. An ID or two matches refute that."""
+        """A vague one says that all lights so far were clutter. Two lights or an ID refute it."""
         if (winner := self.winner) and (winner.evidence.has_two_matches or winner.evidence.ids):
             self.all = [each for each in self.all if each is winner or not each.is_vague]
 
@@ -130,7 +123,7 @@ class Hypotheses:
         return (
             light.just_read
             and usable
-            and not any(each.filter.explains(light.track) for each in self.all)
+            and not any(light.track in each.filter.tracks for each in self.all)
         )
 
     def _odds_of_elsewhere(self, seeds: list[Hypothesis]) -> float:
@@ -143,59 +136,16 @@ class Hypotheses:
         return max([0.0, *odds])
 
 
-def _may_wait(rival: Hypothesis, best: Hypothesis, frame: Frame) -> bool:
-    """Each light counts once, so the same ones again change little for a rival far behind."""
-    return (
-        best.log_odds - rival.log_odds > _FAR_BEHIND
-        and frame.stamp_ns - (rival.filter.last_fix_ns or 0) < _WAIT_NS
-        and len(best.filter.matches) == len(frame.lights)
-        and rival.tracks == {light.track for light in frame.lights}
-        and not best.filter.slipped
-    )
-
-
-def _accounts(hypothesis: Hypothesis, frame: Frame) -> list[_Account]:
-    """It follows the lights. If it takes up a lone one, a rival may take that for clutter."""
-    tracks = {light.track for light in frame.lights}
-    is_following = any(match.sighting.track in tracks for match in hypothesis.filter.matches)
-    before = None if is_following or not tracks or hypothesis.is_vague else hypothesis.copy()
-    account = _Account(hypothesis, *hypothesis.correct(frame))
-    matches = hypothesis.filter.matches
-    if before is None or len(matches) != 1 or hypothesis.identified:
-        return [account]
-    odds = odds_of_match(before, hypothesis)
-    if _harm(before, hypothesis) * math.exp(min(-odds, 0)) < CHANCES.wrong_pose / 10:
-        return [account]
-    predicted = before.copy()
-    before.filter.ignored |= {matches[0].sighting.track}
-    rival = _Account(before, *before.correct(frame))
-    if before.filter.matches:  # Another light fits in its place, so each account has its clutter.
-        odds -= odds_of_match(predicted, before)
-    change = min(account.change, rival.change + odds)
-    return [account._replace(change=change), _Account(before, account.most, change - odds)]
-
-
-def _harm(truth: Hypothesis, believed: Hypothesis) -> float:
-    """From 0 to 1: how wrong a pose would be."""
-    if truth.is_vague or truth.pose.angle_to(believed.pose) > _WRONG:
-        return 1.0
-    return min(truth.pose.distance_to(believed.pose) / _WRONG, 1) ** 2
-
-
-def _risk(rival: Hypothesis, best: Hypothesis) -> float:
-    return _harm(rival, best) * math.exp(min(rival.log_odds - best.log_odds, 0))
-
-
 def _is_nearby(one: Pose, other: Pose) -> bool:
     return one.distance_to(other) < _MOVED and one.angle_to(other) < math.pi / 6
 
 
-def _is_alive(hypothesis: Hypothesis, best: Hypothesis, frame: Frame) -> bool:
+def _survives(hypothesis: Hypothesis, best: Hypothesis, frame: Frame) -> bool:
+    """It also notes since when the hypothesis has been less likely than "none of these"."""
     behind = best.log_odds - hypothesis.log_odds > _NEGLIGIBLE
     if hypothesis.initial:  # It may yet meet a light that fits.
-        hypothesis.log_odds = (
-            max(hypothesis.log_odds, 0) if best is hypothesis else hypothesis.log_odds
-        )
+        if hypothesis is best:
+            hypothesis.log_odds = max(hypothesis.log_odds, 0)
         return not behind
     if hypothesis.log_odds > 0 and not behind:
         hypothesis.refuted_since_ns = None

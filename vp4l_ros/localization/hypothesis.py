@@ -21,10 +21,9 @@ from vp4l_ros.luminaires.reading_problem import Problem
 
 _SHARP = 0.15  # Metres of uncertainty, beyond which a light could be either of two luminaires.
 _SAME_HEADING = 0.1
-_LIGHTS_PER_SQUARE_METRE = 0.3
+LIGHTS_PER_SQUARE_METRE = 0.3
 _LEAST_FIRST_MATCH, _MOST_FIRST_MATCH = 4.0, 6.0  # Nats.
 UNCONFIRMED, CONFIRMED = math.log(CHANCES.wrong_initial_pose), -40.0
-_DOUBTED_AXES = np.array([1, 1, 0, 0, 0, 1.0])
 _CLOSE_SIGMAS = np.array([0.04, 0.04, 0.05, 0.02, 0.02, 0.02])
 _ROUGH_SIGMAS = np.array([0, 0, 2.0, math.radians(8), math.radians(8), 0])
 
@@ -67,9 +66,9 @@ class Hypothesis:
         return self.initial is not None or unsure
 
     @property
-    def tracks(self) -> set[int]:
-        """Those of the latest frame that it weighed."""
-        return self._clutter | {match.sighting.track for match in self.filter.matches}
+    def weighed_tracks(self) -> set[int]:
+        """Of the latest frame that corrected it."""
+        return self._clutter | self.filter.tracks
 
     @property
     def region(self) -> Region:
@@ -90,12 +89,11 @@ class Hypothesis:
         return replace(self, filter=self.filter.copy(), evidence=self.evidence.copy())
 
     def correct(self, frame: Frame) -> tuple[float, float]:
-        """Follow the lights. Gives the most that its log-odds may be, and then their change."""
+        """Follow the lights. Gives a cap on its log-odds, and then their change."""
         before, belief = self.filter.matches, self.filter.belief
         if not self.is_vague:
             self.filter.correct(frame)
-        matches = self.filter.matches
-        matched = {match.sighting.track for match in matches}
+        matches, matched = self.filter.matches, self.filter.tracks
         self.identified = any(light.just_read and light.track in matched for light in frame.lights)
         followed = {m.luminaire.id for m in before} & {m.luminaire.id for m in matches}
         chance, change = self._chance_of_a_jump(before, len(followed), belief.camera, frame), 0.0
@@ -110,7 +108,7 @@ class Hypothesis:
         if (aliased or frame.any_light_has(Problem.SIGNAL_CHANGED)) and not self.identified:
             self.evidence.ids.clear()
             self.log_aliased = math.log(0.5)
-        self._clutter = {light.track for light in frame.lights} - matched
+        self._clutter = frame.tracks - matched
         return -math.log(chance), change + self.weigh(frame)
 
     def _is_new(self, before: Sequence[Match], frame: Frame) -> bool:
@@ -124,13 +122,12 @@ class Hypothesis:
         """Given that so many of the luminaires that it matched `before` are still `followed`."""
         matches = self.filter.matches
         # A few may seem to be followed by accident, while all the rest are new and fit nothing.
-        is_upset = 2 * followed < len(before) and 2 * len(matches) < len(frame.lights)
-        if self.filter.slipped or (is_upset and self._is_new(before, frame)):
+        is_replaced = 2 * followed < len(before) and 2 * len(matches) < len(frame.lights)
+        if self.filter.slipped or (is_replaced and self._is_new(before, frame)):
             return CHANCES.carried_at_a_break
         if followed or not before:
             return CHANCES.carried_in_view
-        tracks = {light.track for light in frame.lights}
-        expected = {each.id for each in expected_in_view(camera, frame)}
+        tracks, expected = frame.tracks, {each.id for each in expected_in_view(camera, frame)}
         vanished = any(m.luminaire.id in expected or m.sighting.track in tracks for m in before)
         if vanished and tracks - self._clutter and not matches:
             return CHANCES.carried_at_a_break
@@ -149,28 +146,14 @@ class Hypothesis:
         # Guesses of a lone disc's heading stay apart until driving has narrowed them.
         sigmas = [each.filter.belief.heading_sigma for each in (self, other)]
         turn = _SAME_HEADING + 2 * sum(sigmas) * (max(sigmas) < _SAME_HEADING)
-        ours, theirs = ({m.sighting.track for m in each.filter.matches} for each in (self, other))
-        apart = _SHARP if ours and ours == theirs else SPREADS.slip
+        # So do two that may differ on whether a light is clutter.
+        agree = self.filter.matches and self.filter.tracks == other.filter.tracks
+        apart = _SHARP if agree else SPREADS.slip
         return self.pose.distance_to(other.pose) < apart and self.pose.angle_to(other.pose) < turn
 
 
 def first_match_gain(region: Region) -> float:
     """Minus the log-chance that some light would fall within the gate by accident."""
-    area = math.pi * region.radius**2 + math.tau * math.sqrt(
-        np.linalg.det(region.covariance[:2, :2])
-    )
     headings = 2 * region.turn + math.sqrt(math.tau * region.covariance[2, 2])
-    chance = _LIGHTS_PER_SQUARE_METRE * area * min(headings / (math.pi / 2), 1)
+    chance = LIGHTS_PER_SQUARE_METRE * region.area * min(headings / (math.pi / 2), 1)
     return min(max(-math.log(chance + 1e-12), _LEAST_FIRST_MATCH), _MOST_FIRST_MATCH)
-
-
-def odds_of_match(before: Hypothesis, after: Hypothesis) -> float:
-    """Log-odds that the lone light which moved the pose so far hangs where the map has it.
-
-    The other account is clutter: a luminaire that was moved or added, and lies as the rest do.
-    """
-    doubt = math.hypot(SPREADS.slip, SPREADS.gate, before.filter.slack)
-    region = Region.of_belief(before.filter.belief.widened(doubt * _DOUBTED_AXES))
-    area = math.tau * math.sqrt(np.linalg.det(region.covariance[:2, :2]))
-    clutter = math.log(_LIGHTS_PER_SQUARE_METRE * area) + before.evidence.clutter.log_chance
-    return region.log_chance(after.pose) - clutter

@@ -109,11 +109,9 @@ class Localizer:
         return self._frame
 
     def _resume(self, capture: Capture) -> None:
-        after, winner, offset = (
-            capture.after,
-            self._hypotheses.winner,
-            self._hand_eye.correction.values[0],
-        )
+        after = capture.after
+        winner = self._hypotheses.winner
+        offset = self._hand_eye.correction.values[0]
         self._hand_eye, self._was_late = HandEye(self._settings), False
         if after == Break.CLOCK_STEP:
             self._hand_eye.suspect(offset + capture.step_ns / 1e9)
@@ -157,10 +155,8 @@ class Localizer:
 
     def _estimate(self, frame: Frame) -> Estimate:
         capture, winner = frame.capture, self._hypotheses.winner
-        correction, candidates = (
-            self._hand_eye.correction,
-            self._hypotheses.candidates or self._search.candidates,
-        )
+        correction = self._hand_eye.correction
+        candidates = self._hypotheses.candidates or self._search.candidates
         warnings = (*capture.warnings, correction.warning, *self._adviser.warnings(frame, winner))
         estimate = Estimate(
             frame.stamp_ns,

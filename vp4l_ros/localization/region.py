@@ -38,6 +38,12 @@ class Region:
         return Region(belief.pose, belief.covariance[np.ix_(PLANAR_AXES, PLANAR_AXES)])
 
     @property
+    def area(self) -> float:
+        """Square metres, were all of it as likely as its centre."""
+        spread = math.sqrt(np.linalg.det(self.covariance[:2, :2]))
+        return math.pi * self.radius**2 + math.tau * spread
+
+    @property
     def reach(self) -> tuple[float, float]:
         """Metres and radians from the centre beyond which nothing is admitted."""
         position, heading = _GAUSSIAN_REACH * np.sqrt(

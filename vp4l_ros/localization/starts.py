@@ -42,10 +42,8 @@ def starts_for(light: SeenLight, luminaire: Luminaire, base: Pose, frame: Frame)
     if not luminaire.is_disc:
         yield from _from_edges(light, luminaire, base, camera)
         return
-    match, place = (
-        Match(sighting, luminaire),
-        on_ceiling(sighting.direction, camera, luminaire.center[2]),
-    )
+    match = Match(sighting, luminaire)
+    place = on_ceiling(sighting.direction, camera, luminaire.center[2])
     others = [each for each in frame.lights if each is not light and each.sighting.is_whole]
     for partner in others[:_PARTNERS]:
         yield from _from_pair(match, place, partner, base, frame)

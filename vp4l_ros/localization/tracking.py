@@ -48,8 +48,10 @@ class Filter:
     _fixes: int = 0
     _unreviewed_path: float = 0.0
 
-    def explains(self, track: int) -> bool:
-        return any(match.sighting.track == track for match in self.matches)
+    @property
+    def tracks(self) -> set[int]:
+        """Those that it matched in the latest frame."""
+        return {match.sighting.track for match in self.matches}
 
     def copy(self) -> Filter:
         return replace(self, _seen_ns=dict(self._seen_ns))
@@ -71,11 +73,10 @@ class Filter:
             self._review(frame)
 
     def _associate(self, frame: Frame) -> Association:
-        present = {light.track for light in frame.lights}
-        if self.ignored & present:
+        if self.ignored & frame.tracks:
             kept = [light for light in frame.lights if light.track not in self.ignored]
-            frame, present = replace(frame, lights=kept), present - self.ignored
-        followed = {match.sighting.track for match in self.matches} & present
+            frame = replace(frame, lights=kept)
+        followed = self.tracks & frame.tracks
         # A start rests on its own light, even if that is only a part of one.
         is_start = self.last_fix_ns is None
         settled = {m.sighting.track for m in self.matches if m.sighting.is_whole or is_start}

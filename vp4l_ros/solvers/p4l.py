@@ -14,9 +14,8 @@ from vp4l_ros.solvers.single_view import lit_sides
 
 def rigid_fit(points: np.ndarray, places: np.ndarray) -> Pose:
     """The pose that carries each point nearest to its place."""
-    rotation = Rotation.align_vectors(places - places.mean(0), points - points.mean(0))[
-        0
-    ].as_matrix()
+    turn, _ = Rotation.align_vectors(places - places.mean(0), points - points.mean(0))
+    rotation = turn.as_matrix()
     return Pose(rotation, places.mean(0) - rotation @ points.mean(0))
 
 

@@ -143,10 +143,8 @@ class RobotFrames:
                 self._add_odometry(stamp_ns, pose)
 
     def _restart_odometry(self) -> None:
-        self.odometry, self._before_jump = (
-            Odometry(self._keep_all),
-            self._latest or self._before_jump,
-        )
+        self.odometry = Odometry(self._keep_all)
+        self._before_jump = self._latest or self._before_jump
         self._latest = None
 
     def _add_odometry(self, stamp_ns: int, pose: Pose) -> None:

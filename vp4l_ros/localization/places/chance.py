@@ -50,9 +50,8 @@ def log_odds(
     hits = best.hits.sum(1)
     coarse, accidental = [], []
     for pairing in common:
-        picked = np.linspace(0, len(pairing.turns) - 1, min(len(pairing.turns), _SAMPLE)).astype(
-            int
-        )
+        count = len(pairing.turns)
+        picked = np.linspace(0, count - 1, min(count, _SAMPLE), dtype=int)
         sample = aligned(pairing.turns[picked], pairing.shifts[picked], seen, index)
         apart = np.abs(sample.places(seen.lights.places) - best.places(seen.lights.places)[0])
         others = sample.take(apart.max(1) > 3 * GATE)
@@ -66,9 +65,8 @@ def log_odds(
         accidental.append(others)
     typical = max(accidental, key=lambda each: each.hits.sum())
     fine = _log_odds_of_residuals(best, typical, seen, index)
-    dark = log_chance_of_misfits(gaps.missing(best), hits) - _log_chance_of_gaps(
-        typical, gaps, index
-    )
+    dark = log_chance_of_misfits(gaps.missing(best), hits)
+    dark -= _log_chance_of_gaps(typical, gaps, index)
     clutter = log_chance_of_misfits(len(seen) - hits, hits)
     return np.asarray(np.min(coarse, axis=0) + clutter + dark + fine)
 

@@ -51,10 +51,8 @@ class PlaceIndex:
         # Out to here nearly all pairs are listed, so that their counts can be compared.
         self.reach = float(np.percentile(distances[:, -1], 10))
         order = np.argsort(distances[:, 1:], axis=None)
-        self._distances, self._seconds = (
-            distances[:, 1:].ravel()[order],
-            others[:, 1:].ravel()[order],
-        )
+        self._distances = distances[:, 1:].ravel()[order]
+        self._seconds = others[:, 1:].ravel()[order]
         self._firsts = order // (others.shape[1] - 1)
         self.height_sigma = float(lights.heights.std())
         self.sigma = float(np.median([each.sigma for each in self.luminaires]))

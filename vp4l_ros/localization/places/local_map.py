@@ -66,9 +66,8 @@ class LocalMap:
         self.luminaires: list[Luminaire] = []  # As they now seem, in the belief's order.
         self.keyframes: deque[Keyframe] = deque(maxlen=_MAX_KEYFRAMES)
         self.path = 0.0
-        self.is_broken = (
-            False  # The robot may have jumped, so the lights no longer belong together.
-        )
+        # The robot may have jumped, so the lights no longer belong together.
+        self.is_broken = False
         self._keyframe = (-math.inf, 0)  # The path and the stamp at the latest.
         self._next_id = 0
 
@@ -119,7 +118,7 @@ class LocalMap:
         new: list[Luminaire] = []
         for light in frame.lights:
             overhead = camera.rotation[2] @ light.sighting.direction > OVERHEAD
-            if self.filter.explains(light.track) or not (overhead and can_anchor(light.sighting)):
+            if light.track in self.filter.tracks or not (overhead and can_anchor(light.sighting)):
                 continue
             found = self._guessed(light.sighting, camera)
             if found and all(
@@ -128,14 +127,8 @@ class LocalMap:
             ):
                 luminaire, size_sigma = found
                 height_sigma = math.hypot(self._index.height_sigma, _LEAST_HEIGHT_SIGMA)
-                self._survey.priors[self._next_id] = [
-                    1,
-                    1,
-                    height_sigma,
-                    *_ANGLE_SIGMAS,
-                    size_sigma,
-                    size_sigma,
-                ]
+                sigmas = [1, 1, height_sigma, *_ANGLE_SIGMAS, size_sigma, size_sigma]
+                self._survey.priors[self._next_id] = sigmas
                 new.append(replace(luminaire, id=self._next_id))
                 self._next_id += 1
         return new
