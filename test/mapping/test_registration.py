@@ -3,9 +3,8 @@ import cmath
 import numpy as np
 import pytest
 
-from vp4l_ros.mapping.loops import is_sure
 from vp4l_ros.mapping.plan import Plan
-from vp4l_ros.mapping.registration import Patch, register
+from vp4l_ros.mapping.registration import Patch, is_sure, register
 from vp4l_ros.simulation.ceiling import Ceiling
 
 GAIN, SHIFT = cmath.rect(1.01, 2.0), 3 - 7j

@@ -29,6 +29,7 @@ from vp4l_ros.estimation.views import ViewResiduals, Views
 from vp4l_ros.luminaires.luminaire import Luminaire
 from vp4l_ros.mapping.faces import hits_of, outline_faces, seen_edges
 from vp4l_ros.mapping.graph import IN_MAP_FRAME, Graph
+from vp4l_ros.mapping.lens import LENS_SIGMAS
 from vp4l_ros.mapping.light_priors import (
     ceiling_factor,
     known_factors,
@@ -43,28 +44,34 @@ from vp4l_ros.mapping.slack import learn_slacks, slack_whitening
 
 _ANY_LUMINAIRE = Luminaire.disc(0, (0, 0, 1), 1)  # Views take the faces from the variables.
 _DISC_AXES = np.array([1, 1, 1, 0, 0, 0, 1, 0], bool)
-_VIEW_OUTLIER, _STEP_LOSS = 25.0, cauchy(10)  # The chi-squared at which a weight is halved.
+_VIEW_OUTLIER = 25.0  # The chi-squared at which a sight's weight is halved.
+_STEP_LOSS = cauchy(10)
 _SETTLED = 2e-3  # Chi-squared for each sight. A step that gains less is the last.
-_GREAT_LENS, _SPARE_ROUNDS = 0.02, 3
-_LINEAR_LENS = 1.5e-3  # A larger correction is worth working out the rays again.
+_GREAT_LENS_CHANGE = 0.02  # In any of its weights.
+_SPARE_ROUNDS = 3  # At most so many are added for such changes.
+_LINEAR_LENS_CHANGE = 1.5e-3  # A larger one is worth working out the rays again.
 # Of odometry along, across and in heading, in a metre: at first, and at the least.
-_FIRST_WHEELS, _LEAST_WHEELS = 0.015, 0.002
+_FIRST_WHEEL_SIGMA, _LEAST_WHEEL_SIGMA = 0.015, 0.002
 # Radians: of any light at first, of lights that are meant to be level, and of a sloping ceiling.
 _FIRST_TILT_SIGMA, _LEVEL_SIGMA, _TILTED = 0.3, 0.01, 0.08
-_SHOWN_POWER = 0.75  # 0.5 would be exact if the sights' noise were not overstated, and 1 if nil.
-_ENOUGH_STEPS, _LEAST_SHOWN = 20, 0.1
+# Odometry's sigma is its residuals' over this power of the share of its noise that they show.
+# 0.5 would be exact if the sights' noise were not overstated, and 1 if that were nil.
+_SHOWN_POWER = 0.75
+_LEAST_SHOWN = 0.1
+_ENOUGH_STEPS = 20  # To learn odometry's noise from.
 _TURN_METRES = 0.2  # Of driving, that add as much error as a radian of turning.
-_BLIND = 2.0  # Odometry's noise is overstated so much where no light would show a slip.
-_STAMP_JITTER = 0.001
+_BLIND_FACTOR = 2.0  # Odometry's noise is overstated so much where no light would show a slip.
+_STAMP_JITTER = 0.001  # Seconds.
 _VIEW_STEP_SIGMA = 0.05  # Metres and radians, beside the step's own size.
 # Of the base's height and tilt: at first on a level floor, at first elsewhere, and at the least.
 _PLANAR_FLOOR, _ANY_FLOOR, _LEAST_FLOOR = (0.01, 0.01), (0.05, 0.03), (0.006, 0.005)
-# Height and tilt are alike from keyframe to keyframe. Counted in full, they would also shrink the
-# map, since that shrinks the floor's waves.
-_MARGIN = 3.0
-_GAUGE_SIGMA, _ADRIFT_SIGMA = 1e-4, 100.0
+# Those are overstated so much, as height and tilt are alike from keyframe to keyframe. Counted in
+# full, they would also shrink the map, since that shrinks the floor's waves.
+_FLOOR_FACTOR = 3.0
+# Of the keyframe that holds a section in place, and of one that no travel links to the one before.
+_GAUGE_SIGMA, _UNLINKED_SIGMA = 1e-4, 100.0
 _VIEW_MEMORY = 0.25  # Heights of driving over which a detector's error stays alike.
-_WHEELS_SCALE = 1.0  # Metres on wheels that give a section its scale.
+_ENOUGH_ODOMETRY = 1.0  # Metres of it that give a section its scale.
 
 
 class Adjustment:
@@ -72,12 +79,11 @@ class Adjustment:
         self.graph, self.robot = graph, RobotPriors(graph, settings)
         self.known = list(settings.known or ())
         self.reference = ReferenceNoise()
-        self.wheel_sigmas = np.full(3, _FIRST_WHEELS)
+        self.wheel_sigmas = np.full(3, _FIRST_WHEEL_SIGMA)
         self.floor_sigmas = np.array(_PLANAR_FLOOR if settings.robot.planar else _ANY_FLOOR)
         spacing = graph.distances[-1] / max(graph.keyframes.linked.sum(), 1) / graph.usual_height
-        self._alike = float(
-            np.clip(_VIEW_MEMORY / (spacing + 1e-9), 2, 20)
-        )  # Sights that count as one.
+        # So many sights of a light share one error, and count as one.
+        self._alike = float(np.clip(_VIEW_MEMORY / (spacing + 1e-9), 2, 20))
         self._tilt_sigma, self._has_tilted_lights = _FIRST_TILT_SIGMA, False
         self._cached: tuple[tuple[np.ndarray, ...], Views] | None = None
 
@@ -97,9 +103,12 @@ class Adjustment:
             self._learn_tilts()
             self.reference.learn(graph)
             outline_faces(graph, np.ones(graph.light_count, bool), only_unseen=True)
-            if (change := np.abs(graph.variables[LENS]).max()) > _LINEAR_LENS:
+            change = np.abs(graph.variables[LENS]).max()
+            if change > _LINEAR_LENS_CHANGE:
                 self.apply_lens()
-            if not (rounds := rounds - (change < _GREAT_LENS)):
+            if change < _GREAT_LENS_CHANGE:
+                rounds -= 1
+            if not rounds:
                 break
 
     def loosen(self, pixels: float) -> None:
@@ -133,6 +142,10 @@ class Adjustment:
             self._cached = (key, Views(matches, sights.keyframes, sights.lights, fields))
         return self._cached[1].linearize(graph.variables)
 
+    def slack_metres(self) -> np.ndarray:
+        """Each light's slack, as a length on its face."""
+        return self.graph.medians(self.graph.sights.slacks * self.residuals().pixel_sizes)
+
     def _layout(self) -> Layout:
         faces = _DISC_AXES | ~self.graph.of_lights(self.graph.sights.discs)[:, None]
         free = self.robot.determined(self._has_tilted_lights)
@@ -150,9 +163,9 @@ class Adjustment:
         yield from known_factors(graph, self.known)
         yield from self._gauge_factors()
         # The largest comes last, since each is added to the sum of those before it.
-        left = self.residuals()
-        whitening = slack_whitening(graph.sights, left) / math.sqrt(self._alike)
-        yield Factor(left.views, whitening, cauchy(_VIEW_OUTLIER / self._alike))
+        residuals = self.residuals()
+        whitening = slack_whitening(graph.sights, residuals) / math.sqrt(self._alike)
+        yield Factor(residuals.views, whitening, cauchy(_VIEW_OUTLIER / self._alike))
 
     def _set_twists(self) -> None:
         """They matter only within one image's exposure, and so need not be estimated."""
@@ -168,10 +181,9 @@ class Adjustment:
     def _view_gains(self) -> np.ndarray:
         """Round each keyframe, the metres driven for each one that the view alone suggested."""
         graph = self.graph
-        chords = graph.keyframes.steps(graph.guides, graph.clock_offset).chords
-        whole = graph.sections == np.roll(graph.sections, 1)
+        chords = graph.steps().chords
         driven, suggested = (
-            np.convolve(each * whole, np.ones(4))[2:-1] + 1e-3
+            np.convolve(each * graph.continues_section, np.ones(4))[2:-1] + 1e-3
             for each in (np.diff(graph.distances, prepend=0), np.abs(chords))
         )
         return np.asarray(driven / suggested)
@@ -179,9 +191,9 @@ class Adjustment:
     def _steps(self) -> tuple[Steps, Steps]:
         """Those by odometry, and those by the view."""
         graph, offset = self.graph, self.graph.clock_offset
-        chords, turns, on_wheels = graph.keyframes.steps(graph.guides, offset)
+        chords, turns, on_wheels = graph.steps()
         velocities, spins, _ = graph.keyframes.twists(graph.guides, offset)
-        linked = graph.keyframes.linked & (graph.sections == np.roll(graph.sections, 1))
+        linked = graph.keyframes.linked & graph.continues_section
         ends, others = np.flatnonzero(linked & on_wheels), np.flatnonzero(linked & ~on_wheels)
         chord_rates = velocities[ends] * np.exp(1j * turns[ends]) - velocities[ends - 1]
         rates = (chord_rates - 1j * spins[ends - 1] * chords[ends], spins[ends] - spins[ends - 1])
@@ -197,9 +209,9 @@ class Adjustment:
             sigmas = np.hypot(self.wheel_sigmas * _root_lengths(wheels), _STAMP_JITTER * twists)
             # Over a long way, which the chord may hide, lost heading also moves the end aside.
             detours = self.graph.keyframes.detours[wheels.ends, None]
-            lost = _BLIND * self.wheel_sigmas[2] * np.sqrt(detours)
+            lost = _BLIND_FACTOR * self.wheel_sigmas[2] * np.sqrt(detours)
             sigmas = np.hypot(sigmas, lost * np.where([True, True, False], detours / 2, 1))
-            sigmas *= np.where(self._is_watched(wheels), 1, _BLIND)[:, None]
+            sigmas *= np.where(self._is_watched(wheels), 1, _BLIND_FACTOR)[:, None]
             yield Factor(wheels, np.eye(3) / sigmas[..., None], _STEP_LOSS)
         if len(view.ends):  # The sights say the same far better. This holds what they leave open.
             sigmas = _VIEW_STEP_SIGMA + np.abs([view.chords, view.chords, view.turns]).T
@@ -207,14 +219,14 @@ class Adjustment:
 
     def _is_watched(self, steps: Steps) -> np.ndarray:
         """Whether lights were in sight at both ends."""
-        lit = np.bincount(self.graph.sights.keyframes, minlength=len(self.graph.keyframes)) > 0
+        lit = self.graph.lit
         return np.asarray(lit[steps.ends] & lit[steps.ends - 1])
 
     def _gauge_factors(self) -> Iterator[Factor]:
         """Hold each section's place and scale, unless the map's frame gives them."""
         graph, poses = self.graph, self.graph.variables[POSE]
         sections, firsts = np.unique(graph.sections, return_index=True)
-        sigmas = np.where(graph.keyframes.linked, np.inf, _ADRIFT_SIGMA)
+        sigmas = np.where(graph.keyframes.linked, np.inf, _UNLINKED_SIGMA)
         sigmas[firsts[sections != IN_MAP_FRAME]] = _GAUGE_SIGMA
         held = np.flatnonzero(np.isfinite(sigmas))
         anchor = Anchor(POSE, held, Poses(poses.rotations[held], poses.positions[held]))
@@ -226,8 +238,10 @@ class Adjustment:
 
     def has_wheels(self, section: int) -> bool:
         graph = self.graph
-        chords, _, on_wheels = graph.keyframes.steps(graph.guides, graph.clock_offset)
-        return bool(np.abs(chords[on_wheels & (graph.sections == section)]).sum() > _WHEELS_SCALE)
+        chords, _, on_wheels = graph.steps()
+        return bool(
+            np.abs(chords[on_wheels & (graph.sections == section)]).sum() > _ENOUGH_ODOMETRY
+        )
 
     def _learn_wheels(self, factor: Factor, fit: Fit, layout: Layout) -> None:
         """Where the lights are vague, the poses follow odometry, and hide a share of its noise."""
@@ -235,7 +249,7 @@ class Adjustment:
         if len(whitened) >= _ENOUGH_STEPS:
             shown = np.maximum(1 - absorbed_shares(factor, fit, layout), _LEAST_SHOWN)
             changes = np.clip(robust_sigmas(whitened[..., 0]) / shown**_SHOWN_POWER, 0.5, 2)
-            self.wheel_sigmas = np.maximum(self.wheel_sigmas * changes, _LEAST_WHEELS)
+            self.wheel_sigmas = np.maximum(self.wheel_sigmas * changes, _LEAST_WHEEL_SIGMA)
 
     def _learn_tilts(self) -> None:
         """The sigma falls slowly, so that a lone tilted light has time to show."""
@@ -247,7 +261,7 @@ class Adjustment:
         variables = self.graph.variables
         residuals = OnFloor().linearize(variables).residuals
         tilts = np.abs(places_of(residuals[:, 1:])) / np.sqrt(2)
-        learnt = _MARGIN * robust_sigmas(np.column_stack([residuals[:, 0], tilts]))
+        learnt = _FLOOR_FACTOR * robust_sigmas(np.column_stack([residuals[:, 0], tilts]))
         self.floor_sigmas = np.maximum(learnt, _LEAST_FLOOR)
 
 
@@ -257,4 +271,4 @@ def _root_lengths(steps: Steps) -> np.ndarray:
 
 
 def _no_fields(rays: np.ndarray) -> np.ndarray:
-    return np.zeros((*rays.shape, 7))
+    return np.zeros((*rays.shape, len(LENS_SIGMAS)))

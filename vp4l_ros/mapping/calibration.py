@@ -15,13 +15,14 @@ from vp4l_ros.localization.settings import LocalizerSettings
 from vp4l_ros.mapping.adjustment import Adjustment
 from vp4l_ros.mapping.graph import Graph
 from vp4l_ros.mapping.lens import Lens
-from vp4l_ros.mapping.view_odometry import on_plane
+from vp4l_ros.mapping.planar import on_plane
 
 _TURNS = "drive curves to the left and to the right"
 _ODOMETRY = "record odometry or give --reference, and "
 _PLACE = _ODOMETRY + _TURNS
 _LENS = "pass under the lights at many places and headings"
 _HEIGHT = "it trades against the ceiling's height, which does no harm to localization"
+_SCALE = "record odometry, and give --reference or two measured luminaires"
 _DEGREES = math.degrees(1)
 # Each variable's numbers: the name, the unit, that unit in ours, and how to drive to show it.
 _NUMBERS: dict[str, list[tuple[str, str, float, str]]] = {
@@ -43,19 +44,14 @@ _NUMBERS: dict[str, list[tuple[str, str, float, str]]] = {
         *((f"k{n}", "", 1, _LENS) for n in (1, 2, 3)),
     ],
     ODOMETRY: [
-        (
-            "odometry scale",
-            "",
-            1,
-            "record odometry, and give --reference or two measured luminaires",
-        ),
+        ("odometry scale", "", 1, _SCALE),
         ("odometry turn scale", "", 1, "record odometry, and " + _TURNS),
         ("odometry drift", "°/m", _DEGREES, "record odometry, and drive straight stretches"),
     ],
 }
 # The least that is claimed, for what the model leaves out: in metres, radians, seconds and a share.
 _LEAST = {"mount_sigma": 3e-4, "mount_angle_sigma": 2e-4, "stamp_sigma": 3e-4, "lens_sigma": 1e-4}
-_MOST = 0.1  # That the nodes take, for each of them.
+_MOST = 0.1  # The nodes take no more for any of them.
 
 
 @dataclass(frozen=True)
@@ -83,17 +79,14 @@ def calibration_of(
     scale, turn_scale, _ = variables[ODOMETRY][0].tolist()
     errors = {name: draws[name][0] for name in _NUMBERS}
     # The map was made through this very lens, so only what the lens does not explain is an error.
-    mount = (
-        errors[MOUNT]
-        - np.linalg.lstsq(errors[LENS].T, errors[MOUNT].T, rcond=None)[0].T @ errors[LENS]
-    )
+    by_lens = np.linalg.lstsq(errors[LENS].T, errors[MOUNT].T, rcond=None)[0].T @ errors[LENS]
+    mount = errors[MOUNT] - by_lens
+    warping = _warping(graph, graph.lens, errors[LENS]) if graph.lens else stated.lens_sigma
     sigmas = {
         "mount_sigma": _rms(mount[:2]),
         "mount_angle_sigma": max(map(_rms, mount[3:])),
         "stamp_sigma": _rms(errors[STAMP_OFFSET]),
-        "lens_sigma": _warping(graph, graph.lens, errors[LENS])
-        if graph.lens
-        else stated.lens_sigma,
+        "lens_sigma": warping,
     }
     robot = replace(
         stated,
@@ -122,11 +115,9 @@ def _quantities(
             if not graph.lens:
                 continue
             before, after = graph.lens.changed(-graph.lens.weights).numbers, graph.lens.numbers
-            if sigmas[0]:  # It rests on the camera's stated height, unless perspective shows it.
-                sigmas[0] = math.hypot(
-                    sigmas[0],
-                    priors.sigmas[MOUNT][2] / graph.usual_height * (not priors.free[MOUNT][2]),
-                )
+            # The focal length rests on the camera's stated height, unless perspective shows that.
+            if sigmas[0] and not priors.free[MOUNT][2]:
+                sigmas[0] = math.hypot(sigmas[0], priors.sigmas[MOUNT][2] / graph.usual_height)
             sigmas[[0, 2, 3]] *= [after[0], graph.lens.width, graph.lens.width]
         for index, (label, unit, factor, advice) in enumerate(numbers):
             was, now, sigma = (factor * float(each[index]) for each in (before, after, sigmas))

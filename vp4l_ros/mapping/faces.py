@@ -12,9 +12,8 @@ from vp4l_ros.estimation.travel import places_of
 from vp4l_ros.estimation.variables import LUMINAIRES, Faces, Poses
 from vp4l_ros.geometry.pose import rotations_from_vectors
 from vp4l_ros.mapping.graph import Graph
-from vp4l_ros.mapping.view_odometry import first_edge_directions, on_plane, quarter_turns
+from vp4l_ros.mapping.planar import INWARD, first_edge_directions, on_plane, quarter_turns
 
-INWARD = 1j ** np.arange(1, 5)  # Each edge's normal in its face's frame.
 _HEIGHT_WEIGHT = 2e-4  # Of the usual height, against the squared parallax that a light shows.
 _HEIGHT_RANGE = (0.1, 8.0)  # Times the usual height.
 _EDGE_REACH = math.sqrt(3)  # An edge's two rays lie one standard deviation from its middle.

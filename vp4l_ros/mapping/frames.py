@@ -15,24 +15,25 @@ from vp4l_ros.geometry.pose import Pose
 from vp4l_ros.mapping.adjustment import Adjustment
 from vp4l_ros.mapping.graph import IN_MAP_FRAME, Graph
 from vp4l_ros.mapping.light_priors import FEW_KNOWN, known_sigmas, on_ceiling
-from vp4l_ros.mapping.loops import SURE, close_loops, is_sure, join, patch_of
+from vp4l_ros.mapping.loops import close_loops, merge_pairs, patch_of
 from vp4l_ros.mapping.plan import Plan
-from vp4l_ros.mapping.registration import Patch, Penalty, Registration, register
+from vp4l_ros.mapping.registration import SURE, Patch, Penalty, Registration, is_sure, register
 from vp4l_ros.mapping.settings import MappingSettings
 
-_WHEELS_SCALE, _GUESSED_SCALE = 0.025, 0.12  # How far a section's scale may be off.
+_ODOMETRY_SCALE_SIGMA, _GUESSED_SCALE_SIGMA = 0.025, 0.12  # Of a section.
 _START_ERROR = (0.55, 0.35)  # Metres and radians. Beyond them, its probability falls steeply.
 _WRONG_START = 14.0  # Nats against a start that is altogether wrong.
 _LIKELY = 3.0  # Nats: twenty to one.
 _INSIDE = 0.7  # Nats for each light that a complete map holds.
-_MOST = 0.6  # Of the lights seen.
+_CALIBRATING_SHARE = 0.6  # Of the lights seen, which must fit a complete map.
 _RAISED = 0.08  # Of the lights' height. More misfit is the camera's height, and not its lens.
-_MIN_KEYFRAMES = 5
+_MIN_KEYFRAMES = 5  # In a section.
+_MANY_SIGHTS = 20  # To leave out more is worth a warning.
 _MIN_SHARE = 0.2  # Of the largest section's sights, for the first one to set the frame.
 
 
-def drop_scraps(graph: Graph) -> None:
-    """Sections too short to show anything."""
+def drop_short_sections(graph: Graph) -> None:
+    """They show nothing. The longest always stays."""
     sections, counts = np.unique(graph.sections, return_counts=True)
     for section in sections[counts < min(_MIN_KEYFRAMES, counts.max())].tolist():
         graph.drop_section(section)
@@ -61,28 +62,26 @@ def lay_on_known(adjustment: Adjustment, settings: MappingSettings) -> None:
         penalty = _start_penalty(graph, start) if start else None
         found = register(source, target, _scale_sigma(adjustment, section), penalty)
         # On a grid, any cell that fits calibrates the robot as well as the right one.
-        serves = (
-            found
-            and settings.is_known_complete
-            and found.pairs.shape[1] > max(_MOST * len(chosen), FEW_KNOWN)
-        )
-        if found is None or (not serves and _why_unplaced(found, start is not None)):
-            cause = cause or _why_unplaced(found, start is not None)
-        else:
-            if found.margin < SURE:
-                graph.warnings.append(
-                    "the drive fits the known luminaires in a second way, or nearly, so its place "
-                    "may be wrong: check the plan, or give a closer --initial-pose"
-                )
-            graph.move_section(section, found.gain, found.shift)
-            ours, theirs = chosen[found.pairs[0]], found.pairs[1]
-            indices = graph.of_lights(graph.sights.known)
-            indices[ours] = theirs
-            graph.sights = replace(graph.sights, known=indices[graph.sights.lights])
-            if not (graph.sections == IN_MAP_FRAME).any():
-                rises = [known[n].center[2] for n in theirs] - graph.centers[ours, 2]
-                _raise_camera(graph, float(np.median(rises)), settings.robot.planar)
-            graph.sections = np.where(graph.sections == section, IN_MAP_FRAME, graph.sections)
+        enough = max(_CALIBRATING_SHARE * len(chosen), FEW_KNOWN)
+        calibrates = found and settings.is_known_complete and found.pairs.shape[1] > enough
+        problem = _why_unplaced(found, start is not None)
+        if found is None or (problem and not calibrates):
+            cause = cause or problem
+            continue
+        if found.margin < SURE:
+            graph.warnings.append(
+                "the drive fits the known luminaires in a second way, or nearly, so its place "
+                "may be wrong: check the plan, or give a closer --initial-pose"
+            )
+        graph.move_section(section, found.gain, found.shift)
+        ours, theirs = chosen[found.pairs[0]], found.pairs[1]
+        indices = graph.known_indices
+        indices[ours] = theirs
+        graph.sights = replace(graph.sights, known=indices[graph.sights.lights])
+        if not (graph.sections == IN_MAP_FRAME).any():
+            rises = [known[n].center[2] for n in theirs] - graph.centers[ours, 2]
+            _raise_camera(graph, float(np.median(rises)), settings.robot.planar)
+        graph.sections = np.where(graph.sections == section, IN_MAP_FRAME, graph.sections)
     if not (graph.sections == IN_MAP_FRAME).any():
         parts = f" (the drive falls into {len(sections)} parts that could not be joined)"
         raise InputError(cause + parts * (len(sections) > 1))
@@ -99,7 +98,7 @@ def keep_one_section(graph: Graph) -> None:
             graph.warnings.append("the frame is the base's pose where the mapped part begins")
     for section in np.unique(graph.sections[graph.sections != kept]).tolist():
         first, last = np.flatnonzero(graph.sections == section)[[0, -1]]
-        if (sights == section).sum() > 20:
+        if (sights == section).sum() > _MANY_SIGHTS:
             times, run = graph.keyframes.times, graph.runs[graph.keyframes.runs[first]]
             graph.warnings.append(
                 f"{abs(times[last] - times[first]):.0f} s of bag {run.recording + 1} are "
@@ -195,7 +194,8 @@ def _patch(graph: Graph, section: int) -> tuple[Patch, np.ndarray]:
 
 
 def _scale_sigma(adjustment: Adjustment, *sections: int) -> float:
-    return _WHEELS_SCALE if all(map(adjustment.has_wheels, sections)) else _GUESSED_SCALE
+    has_wheels = all(map(adjustment.has_wheels, sections))
+    return _ODOMETRY_SCALE_SIGMA if has_wheels else _GUESSED_SCALE_SIGMA
 
 
 def _join(adjustment: Adjustment, section: int, other: int) -> bool:
@@ -205,11 +205,9 @@ def _join(adjustment: Adjustment, section: int, other: int) -> bool:
     if not (found and is_sure(found)):
         return False
     graph.move_section(section, found.gain, found.shift)
-    before, graph.sections = (
-        graph.sections,
-        np.where(graph.sections == section, other, graph.sections),
-    )
-    if not join(adjustment, np.array([ours[found.pairs[0]], theirs[found.pairs[1]]])):
+    before = graph.sections
+    graph.sections = np.where(before == section, other, before)
+    if not merge_pairs(adjustment, np.array([ours[found.pairs[0]], theirs[found.pairs[1]]])):
         graph.sections = before
         return False
     close_loops(adjustment)

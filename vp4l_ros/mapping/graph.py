@@ -16,15 +16,9 @@ from scipy import ndimage
 
 from vp4l_ros.errors import InputError
 from vp4l_ros.estimation.travel import ODOMETRY, STAMP_OFFSET, places_of
-from vp4l_ros.estimation.variables import (
-    LUMINAIRES,
-    MOUNT,
-    POSE,
-    Faces,
-    Poses,
-)
+from vp4l_ros.estimation.variables import LUMINAIRES, MOUNT, POSE, Faces, Poses
 from vp4l_ros.geometry.pose import Pose
-from vp4l_ros.mapping.keyframes import Guide, Keyframes
+from vp4l_ros.mapping.keyframes import Guide, Keyframes, Travel
 from vp4l_ros.mapping.lens import Lens
 from vp4l_ros.mapping.runs import Run
 
@@ -132,6 +126,25 @@ class Graph:
     @property
     def light_sections(self) -> np.ndarray:
         return self.of_lights(self.sections[self.sights.keyframes])
+
+    @property
+    def known_indices(self) -> np.ndarray:
+        """For each light, the index of the known luminaire that it is tied to, or -1."""
+        return self.of_lights(self.sights.known)
+
+    @property
+    def lit(self) -> np.ndarray:
+        """Whether each keyframe has a sight."""
+        return np.bincount(self.sights.keyframes, minlength=len(self.keyframes)) > 0
+
+    @property
+    def continues_section(self) -> np.ndarray:
+        """Whether each keyframe is in the section of the one before."""
+        return np.asarray(self.sections == np.roll(self.sections, 1))
+
+    def steps(self) -> Travel:
+        """To each keyframe from the one before, at the present clock offset."""
+        return self.keyframes.steps(self.guides, self.clock_offset)
 
     def of_lights(self, values: np.ndarray) -> np.ndarray:
         """For each light, the greatest of its sights' values."""

@@ -33,7 +33,7 @@ def match_known(adjustment: Adjustment) -> None:
     graph, sigmas = adjustment.graph, known_sigmas(adjustment.known)
     for reach in (_NEAR, _NEAR, _LEAST_MOVE):
         indices = _nearest(adjustment, reach + _GATE * sigmas, named_anywhere=False)[0]
-        tied = graph.of_lights(graph.sights.known)
+        tied = graph.known_indices
         if (indices >= 0).sum() < min(FEW_KNOWN, (tied >= 0).sum()):
             break
         graph.sights = replace(graph.sights, known=indices[graph.sights.lights])
@@ -43,10 +43,12 @@ def match_known(adjustment: Adjustment) -> None:
 
 def compare_with_known(adjustment: Adjustment) -> Comparison:
     graph, known = adjustment.graph, adjustment.known
-    tied = graph.of_lights(graph.sights.known)
+    tied = graph.known_indices
     if not known:
         return Comparison(tied, np.zeros(len(tied)), np.zeros(0, bool))
-    indices, distances = _nearest(adjustment, np.full(len(known), _MOST_MOVE), True, tied)
+    indices, distances = _nearest(
+        adjustment, np.full(len(known), _MOST_MOVE), named_anywhere=True, given=tied
+    )
     reach = np.full(len(known), np.median(sight_ranges(graph)))
     chances = chances_to_see(graph, Faces.of(known), reach)
     missed = chances >= _CHANCES
@@ -63,7 +65,7 @@ def compare_with_known(adjustment: Adjustment) -> Comparison:
 def known_errors(adjustment: Adjustment) -> tuple[np.ndarray, np.ndarray]:
     """For the lights that are tied: (n, 3) metres from their known places, and those sigmas."""
     graph = adjustment.graph
-    indices = graph.of_lights(graph.sights.known)
+    indices = graph.known_indices
     luminaires = [adjustment.known[each] for each in indices[indices >= 0].tolist()]
     centers = np.reshape([each.center for each in luminaires], (-1, 3))
     return graph.centers[indices >= 0] - centers, known_sigmas(luminaires)
@@ -72,7 +74,11 @@ def known_errors(adjustment: Adjustment) -> tuple[np.ndarray, np.ndarray]:
 def _nearest(
     adjustment: Adjustment, reach: np.ndarray, named_anywhere: bool, given: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """One to one, the nearest pairs first. Also gives their distances."""
+    """For each light, the index of a known luminaire within its `reach` or -1, and the distance.
+
+    They pair one to one, the nearest first, around the pairs that are `given`. With
+    `named_anywhere`, two that send one ID pair at any distance.
+    """
     plan, known = Plan.of_graph(adjustment.graph), Plan.of_luminaires(adjustment.known)
     first, second = near_pairs(known, plan, float(reach.max()))
     gaps = gaps_between(known.take(first), plan.take(second))

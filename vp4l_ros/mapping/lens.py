@@ -102,10 +102,8 @@ def through_camera(
     rays = np.concatenate([rays, np.reshape(markers, (-1, 1, 3))], 1)
     seen, turned = rays.any(2), np.full(rays.shape, np.nan)
     turned[seen] = camera.rays(stated.project(rays[seen]))
-    valid, zoom = (
-        (np.isfinite(turned[..., 0]) == seen).all(1),
-        camera.matrix[0, 0] / stated.matrix[0, 0],
-    )
+    valid = (np.isfinite(turned[..., 0]) == seen).all(1)
+    zoom = camera.matrix[0, 0] / stated.matrix[0, 0]
     return [
         _with_rays(each, new, zoom) if is_valid else None
         for each, new, is_valid in zip(sightings, turned, valid, strict=True)

@@ -15,15 +15,13 @@ from vp4l_ros.geometry.pose import rotations_from_vectors
 from vp4l_ros.localization.settings import SPREADS
 from vp4l_ros.luminaires.luminaire import Luminaire
 from vp4l_ros.mapping.graph import Graph
-from vp4l_ros.mapping.view_odometry import quarter_turns
+from vp4l_ros.mapping.planar import quarter_turns
 
 _TILT_BY_SLACK = 0.1  # Radians more for each pixel of unusual misfit, which a tilt may cause.
 _SAME_HEIGHT = 0.02  # The share of their height within which lights count as on one ceiling.
-_NEAR_HEIGHT, _HANGING_SIGMA = (
-    0.06,
-    0.012,
-)  # A share that may be error, and metres that may be true.
-_CEILING_SIGMA = 0.003  # Metres, of the mean of those.
+_NEAR_HEIGHT = 0.06  # The share of their height by which such lights may seem to differ.
+_HANGING_SIGMA = 0.012  # Metres by which they truly do.
+_CEILING_SIGMA = 0.003  # Metres, of their mean height.
 # Too weak to bias anything. They keep still what no sight has shown.
 _UNSEEN_SIGMA, _HEIGHT_SIGMA, _FREE_SIGMA = 0.3, 3.0, 300.0
 _MEASURED_SIZE_SIGMA = 0.02  # Metres. What shines is seldom just what a tape measures.
@@ -32,14 +30,15 @@ FEW_KNOWN = 3  # Among so few, a luminaire that disagrees cannot be told from th
 
 
 def shape_factors(graph: Graph, seen: np.ndarray, tilt_sigma: float) -> Iterator[Factor]:
-    """`seen` says which edges were."""
+    """Lights are about level, and stay as they are where unseen. `seen` is (lights, 4 edges)."""
     count, faces = graph.light_count, graph.faces
     excess = np.maximum(graph.medians(graph.sights.slacks) - 2 * np.median(graph.sights.slacks), 0)
     tilts = tilt_sigma + _TILT_BY_SLACK * excess
     yield Factor(LevelFaces(), np.eye(2) / tilts[:, None, None], cauchy(6))
     ends = np.column_stack([seen[:, 1::2].sum(1), seen[:, ::2].sum(1)])
     sigmas = np.full((count, 8), _FREE_SIGMA)
-    sigmas[:, :2][ends == 0], sigmas[:, 6:][ends < 2] = _UNSEEN_SIGMA, _UNSEEN_SIGMA
+    sigmas[:, :2][ends == 0] = _UNSEEN_SIGMA
+    sigmas[:, 6:][ends < 2] = _UNSEEN_SIGMA
     sigmas[:, 2] = _HEIGHT_SIGMA
     whitening = np.eye(8) / sigmas[..., None]
     whitening[:, :3, :3] = whitening[:, :3, :3] @ faces.poses.rotations.transpose(0, 2, 1)
@@ -59,10 +58,8 @@ def on_ceiling(graph: Graph, lights: np.ndarray) -> np.ndarray:
     order = np.argsort(heights)
     heights, totals = heights[order], np.append(0, np.cumsum(graph.counts[lights][order]))
     reach = _SAME_HEIGHT * np.abs(heights)
-    low, high = (
-        np.searchsorted(heights, heights - reach),
-        np.searchsorted(heights, heights + reach, "right"),
-    )
+    low = np.searchsorted(heights, heights - reach)
+    high = np.searchsorted(heights, heights + reach, "right")
     best = (totals[high] - totals[low]).argmax()
     return np.asarray(lights[order[low[best] : high[best]]])
 
@@ -98,7 +95,7 @@ def known_sigmas(luminaires: Sequence[Luminaire]) -> np.ndarray:
 
 def known_factors(graph: Graph, known: Sequence[Luminaire]) -> Iterator[Factor]:
     """One for the places, and one for the rest, which is often given only roughly."""
-    indices = graph.of_lights(graph.sights.known)
+    indices = graph.known_indices
     if not len(lights := np.flatnonzero(indices >= 0)):
         return
     luminaires = [known[index] for index in indices[lights].tolist()]

@@ -20,22 +20,24 @@ from vp4l_ros.estimation.priors import Ties
 from vp4l_ros.estimation.travel import places_of
 from vp4l_ros.estimation.variables import LUMINAIRES, POSE
 from vp4l_ros.mapping.adjustment import Adjustment
-from vp4l_ros.mapping.faces import INWARD
 from vp4l_ros.mapping.graph import NO_ID, Graph
-from vp4l_ros.mapping.plan import Gaps, Plan, gaps_between, half_sizes, near_pairs, tree_of, xy_of
-from vp4l_ros.mapping.registration import Patch, Registration, register
+from vp4l_ros.mapping.plan import Gaps, Plan, gaps_between, half_sizes, near_pairs
+from vp4l_ros.mapping.planar import INWARD, tree_of, xy_of
+from vp4l_ros.mapping.registration import Patch, Penalty, is_sure, register
 from vp4l_ros.mapping.start import merge_lights
 
-SURE = 7.0  # Nats: a thousand to one.
-_ROUNDS, _DRAWS = 8, 48
-_CAUTION = 2.0  # The drive's uncertainty is overstated so much.
+_ROUNDS = 8
+_DRAWS = 48  # Of the estimate's errors, which give its uncertainty.
+_CAUTION = 2.0  # That uncertainty is overstated so much.
 _GATE = gate(3, 1e-3)
 _LEAST_SIGMAS = np.array([0.02, 0.02, 0.04])  # Metres, between two views of one light.
 _MAX_SPACING = 2.0  # Metres that are assumed for a light with no neighbour like it.
-_TIE_SIGMA, _CLOSED = 0.005, np.array([0.04, 0.04, 0.08])
+_TIE_SIGMA = 0.005  # Metres, of the pull between the lights of a pair.
+_CLOSED = np.array([0.04, 0.04, 0.08])  # Metres within which that must bring them.
 _IN_ONE_VIEW = 0.15  # Heights of driving, after which some of the lights are still in view.
 _STRETCH = 8.0  # Metres of driving whose lights form a patch.
-_DRIFT_SCALE, _DRIFT_TURN = 0.02, 0.1  # The latter in radians for each metre of drift.
+_DRIFT_SCALE_SIGMA = 0.02  # Between two passes.
+_DRIFT_TURN = 0.1  # Radians for each metre of drift.
 _UNFORESEEN = 12.0  # Nats against a drift beyond what was foreseen, as after a slip.
 
 
@@ -52,8 +54,8 @@ def close_loops(adjustment: Adjustment) -> int:
     for _ in range(_ROUNDS):
         draws, plan = adjustment.draws(_DRAWS), Plan.of_graph(graph)
         if not (
-            join(adjustment, _sure_pairs(graph, plan, draws[LUMINAIRES]))
-            or join(adjustment, _patch_pairs(graph, plan, draws[POSE]))
+            merge_pairs(adjustment, _sure_pairs(graph, plan, draws[LUMINAIRES]))
+            or merge_pairs(adjustment, _patch_pairs(graph, plan, draws[POSE]))
         ):
             break
     return before - graph.light_count
@@ -73,9 +75,8 @@ def cut_where_carried(adjustment: Adjustment) -> None:
     first, second = _sure_pairs(graph, Plan.of_graph(graph), adjustment.draws(_DRAWS)[LUMINAIRES])
     for last, cut in zip(before[sudden].tolist(), after[sudden].tolist(), strict=True):
         old, new = seen[last].indices, seen[cut].indices
-        same = (np.isin(first, old) & np.isin(second, new)) | (
-            np.isin(first, new) & np.isin(second, old)
-        )
+        same = np.isin(first, old) & np.isin(second, new)
+        same |= np.isin(first, new) & np.isin(second, old)
         if not same.any() and np.intersect1d(seen[:cut].indices, seen[cut:].indices).size == 0:
             graph.keyframes.linked[cut] = False
     graph.sections = np.cumsum(~graph.keyframes.linked)
@@ -93,7 +94,7 @@ def leave_out_possible_repeats(adjustment: Adjustment) -> None:
         repeated[second[doubtful]] = True
         if doubtful.any() and all(abs(loop.place - each) > _STRETCH for each in places):
             places.append(loop.place)
-    repeated &= graph.of_lights(graph.sights.known) < 0
+    repeated &= graph.known_indices < 0
     graph.leave_out(repeated, "may repeat another, where a loop is open")
     graph.warnings += [
         f"a loop is left open near x {each.real:.0f} m, y {each.imag:.0f} m, since the lights "
@@ -102,7 +103,7 @@ def leave_out_possible_repeats(adjustment: Adjustment) -> None:
     ]
 
 
-def join(adjustment: Adjustment, pairs: np.ndarray) -> bool:
+def merge_pairs(adjustment: Adjustment, pairs: np.ndarray) -> bool:
     """Merges those of the pairs (2, n) that can be brought together. False if none can."""
     graph, (first, second) = adjustment.graph, pairs
     if not len(first):
@@ -134,12 +135,9 @@ def patch_of(graph: Graph, plan: Plan, lights: np.ndarray, keyframes: np.ndarray
     ranges = np.abs(plan.places[sights.lights] - cameras[sights.keyframes])[whole]
     chosen = plan.take(lights)
     chosen.heights[:] -= graph.camera_height
-    lit = keyframes & (np.bincount(sights.keyframes, minlength=len(keyframes)) > 0)
-    return Patch(chosen, cameras[lit], float(np.median(ranges)) if len(ranges) else 0.0)
-
-
-def is_sure(found: Registration | None) -> bool:
-    return bool(found and min(found.evidence - found.penalty, found.margin) > SURE)
+    return Patch(
+        chosen, cameras[keyframes & graph.lit], float(np.median(ranges)) if len(ranges) else 0.0
+    )
 
 
 def _sure_pairs(graph: Graph, plan: Plan, draws: np.ndarray) -> np.ndarray:
@@ -181,23 +179,23 @@ def _patch_pairs(graph: Graph, plan: Plan, draws: np.ndarray) -> np.ndarray:
     pairs = [np.zeros((2, 0), int)]
     for loop in _open_loops(graph, draws):
         source, target = (each[plan.is_whole[each]] for each in (loop.later, loop.earlier))
-        sigma = loop.radius / math.sqrt(_GATE)
-
-        def penalty(
-            gains: np.ndarray, shifts: np.ndarray, at: complex = loop.place, sigma: float = sigma
-        ) -> np.ndarray:
-            drifts = np.hypot(np.abs((gains - 1) * at + shifts), np.angle(gains) / _DRIFT_TURN)
-            return np.asarray(np.minimum((drifts / sigma) ** 2 / 2, _UNFORESEEN))
-
         # A pass has surely looked only where the lights that it saw are all in its patch.
-        patches = (
-            patch_of(graph, plan, each, _seeing_only(graph, whole))
-            for each, whole in ((source, loop.later), (target, loop.earlier))
-        )
-        found = register(next(patches), next(patches), _DRIFT_SCALE, penalty)
+        later = patch_of(graph, plan, source, _seeing_only(graph, loop.later))
+        earlier = patch_of(graph, plan, target, _seeing_only(graph, loop.earlier))
+        found = register(later, earlier, _DRIFT_SCALE_SIGMA, _drift_penalty(loop))
         if found and is_sure(found):
             pairs.append(np.array([source[found.pairs[0]], target[found.pairs[1]]]))
     return np.concatenate(pairs, 1)
+
+
+def _drift_penalty(loop: OpenLoop) -> Penalty:
+    sigma = loop.radius / math.sqrt(_GATE)
+
+    def penalty(gains: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+        drifts = np.hypot(np.abs((gains - 1) * loop.place + shifts), np.angle(gains) / _DRIFT_TURN)
+        return np.asarray(np.minimum((drifts / sigma) ** 2 / 2, _UNFORESEEN))
+
+    return penalty
 
 
 def _seeing_only(graph: Graph, lights: np.ndarray) -> np.ndarray:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -27,7 +28,10 @@ from vp4l_ros.mapping.site import Changes, MappedLight, describe_lights
 from vp4l_ros.mapping.slack import pixel_residuals
 from vp4l_ros.mapping.start import join_pieces, start_graph
 
-STAGES = ("following lights", "calibrating", "closing loops", "finding the frame", "adjusting")
+Stage = Literal[
+    "following lights", "calibrating", "closing loops", "finding the frame", "adjusting"
+]
+STAGES = get_args(Stage)
 _EARLY_LENIENCY = 2.0  # A light's single pass fits worse than all of its passes will.
 _DRAWS = 256  # They give each sigma to about 4 %.
 
@@ -53,55 +57,55 @@ class Mapping:
         for end in range(len(keyframes)):
             run, start = graph.runs[keyframes.runs[end]], end - int(keyframes.linked[end])
             images = np.arange(keyframes.images[start] + (start < end), keyframes.images[end] + 1)
-            times, sides = run.times[images], []
+            guide, times, sides = graph.guides[keyframes.runs[end]], run.times[images], []
             for side in (start, end):
-                guide = graph.guides[keyframes.runs[end]]
                 chords, turns, _ = guide.steps(keyframes.times[side] + 0 * times, times, offset)
                 steps = map(Pose.from_xy_yaw, chords.real, chords.imag, turns)
                 sides.append([poses[side] @ step for step in steps])
             shares = np.interp(times, keyframes.times[[start, end]], [0, 1])
             for image, before, after, share in zip(images, *sides, shares, strict=True):
-                yield (
-                    run.captures[image].stamp_ns + round(offset * 1e9),
-                    before.towards(after, share),
-                )
+                stamp_ns = run.captures[image].stamp_ns + round(offset * 1e9)
+                yield stamp_ns, before.towards(after, share)
 
 
 def build_map(
-    runs: list[Run], settings: MappingSettings, on_stage: Callable[[str], object] = len
+    runs: list[Run], settings: MappingSettings, on_stage: Callable[[Stage], None] = lambda _: None
 ) -> Mapping:
     """Raises InputError, with the cause, for a drive that cannot be mapped."""
     try:
-        return _build(runs, settings, map(on_stage, STAGES))
+        return _build(runs, settings, on_stage)
     except np.linalg.LinAlgError:
         raise InputError(
             "the drive does not determine a map: pass under more lights, and with turns"
         ) from None
 
 
-def _build(runs: list[Run], settings: MappingSettings, stages: Iterator[object]) -> Mapping:
-    next(stages)
+def _build(
+    runs: list[Run], settings: MappingSettings, on_stage: Callable[[Stage], None]
+) -> Mapping:
+    on_stage("following lights")
     if not runs:
         raise InputError("holds no two images in a row: record a drive of several metres")
     graph = start_graph(runs, settings)
     adjustment = Adjustment(graph, settings)
 
-    next(stages)
+    on_stage("calibrating")
     adjustment.adjust(rounds=4, steps=6)
-    _weed(adjustment, _EARLY_LENIENCY)
+    check_fit(graph)
+    leave_out_misfits(adjustment, _EARLY_LENIENCY)
     join_pieces(graph)
     adjustment.loosen(1.0)
     cut_where_carried(adjustment)
-    frames.drop_scraps(graph)
+    frames.drop_short_sections(graph)
     if any(run.reference for run in runs):
         lay_on_reference(graph)
     adjustment.adjust(rounds=2)
 
-    next(stages)
+    on_stage("closing loops")
     merged = close_loops(adjustment)
     frames.join_sections(adjustment)
 
-    next(stages)
+    on_stage("finding the frame")
     if settings.known:
         frames.lay_on_known(adjustment, settings)
         adjustment.adjust()
@@ -112,9 +116,10 @@ def _build(runs: list[Run], settings: MappingSettings, stages: Iterator[object])
     frames.scale_to_ceiling(graph, settings.ceiling_height)
     frames.lay_on_start(graph, settings.robot.initial_pose)
 
-    next(stages)
+    on_stage("adjusting")
     adjustment.adjust()
-    _weed(adjustment)
+    check_fit(graph)
+    leave_out_misfits(adjustment)
     leave_out_possible_repeats(adjustment)
     leave_out_doubtful(graph)
     adjustment.adjust(rounds=2)
@@ -141,8 +146,3 @@ def _build(runs: list[Run], settings: MappingSettings, stages: Iterator[object])
         pixel_residuals(graph.sights, adjustment.residuals()),
         graph,
     )
-
-
-def _weed(adjustment: Adjustment, leniency: float = 1.0) -> None:
-    check_fit(adjustment.graph)
-    leave_out_misfits(adjustment, leniency)

@@ -28,9 +28,8 @@ class PlanarPath:
         return PlanarPath(np.array([-1.0, 0]), np.zeros(2, complex), np.zeros(2), np.zeros(1, bool))
 
     def at(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return np.interp(times, self.times, self.places), np.interp(
-            times, self.times, self.headings
-        )
+        places = np.interp(times, self.times, self.places)
+        return places, np.interp(times, self.times, self.headings)
 
     def steps(self, starts: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each chord, in the frame of its start, and each turn."""

@@ -7,17 +7,16 @@ from dataclasses import dataclass, fields, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from vp4l_ros.estimation.travel import places_of
 from vp4l_ros.estimation.variables import Faces
 from vp4l_ros.luminaires.luminaire import Luminaire
-from vp4l_ros.mapping.faces import INWARD, hits_of, seen_edges
+from vp4l_ros.mapping.faces import hits_of, seen_edges
 from vp4l_ros.mapping.graph import NO_ID, Graph
-from vp4l_ros.mapping.view_odometry import quarter_turns
+from vp4l_ros.mapping.planar import INWARD, quarter_turns, tree_of, xy_of
 
 _SIZE_ERROR = (0.05, 0.12)  # Metres, and a share, by which two views of a side may differ.
-_GLOW = 2.5  # The factor by which two views of a disc's diameter may.
+_GLOW = 2.5  # The factor by which two views of a disc's diameter may differ.
 _ANGLE_ERROR = 0.15  # Radians.
 _ACROSS = np.array([1, 0, 1, 0])  # The size that each edge bounds.
 _SIGNS = np.array([[0, 1, 0, -1], [-1, 0, 1, 0]])  # Each edge's outward normal, along x and y.
@@ -118,20 +117,10 @@ def near_pairs(first: Plan, second: Plan, metres: float) -> np.ndarray:
     return np.array(sorted(pairs), int).reshape(-1, 2).T
 
 
-def xy_of(places: np.ndarray) -> np.ndarray:
-    return np.stack([places.real, places.imag], -1)
-
-
-def tree_of(places: np.ndarray) -> cKDTree:
-    return cKDTree(xy_of(places))
-
-
 def _plan(faces: Faces, seen: np.ndarray, discs: np.ndarray, ids: np.ndarray) -> Plan:
     """A strip's roll is hardly known, so the longer side gives the heading."""
-    centers, sides = (
-        faces.poses.positions,
-        places_of(faces.poses.rotations.transpose(0, 2, 1))[:, :2],
-    )
+    centers = faces.poses.positions
+    sides = places_of(faces.poses.rotations.transpose(0, 2, 1))[:, :2]
     sizes = np.abs(np.where(discs[:, None], faces.sizes[:, :1], faces.sizes * sides))
     axes = np.where(sizes[:, 0] >= sizes[:, 1], sides[:, 0], -1j * sides[:, 1])
     return Plan(

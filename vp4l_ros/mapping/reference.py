@@ -14,8 +14,11 @@ from vp4l_ros.mapping.graph import IN_MAP_FRAME, Graph
 
 _SPACING = 1.0  # Metres between the poses that are used. Closer ones repeat each other's error.
 _MAX_CARRY = 1.0  # Seconds for which a pose is carried to a keyframe by odometry.
-_MIN_FIXES, _ENOUGH_FIXES, _MAX_LAG = 2, 8, 50
-_MEMORY = 0.6  # Within a few per cent of the best for errors that last from 1 to 10 m.
+_MIN_FIXES, _ENOUGH_FIXES = 2, 8  # Of those poses: to use them, and to learn their noise.
+_MAX_LAG = 50  # Of the autocorrelations that are summed.
+# The share of one pose's error that the next is taken to keep. It is within a few per cent of the
+# best for errors that last from 1 to 10 m.
+_MEMORY = 0.6
 # The fit absorbs the slowest part of the error. A factor on the variance, and a power of the
 # number of poses that are alike, make up for that: on simulated errors they give 90 to 99 % cover.
 _ABSORBED = (1.4, 1.15)
@@ -44,11 +47,11 @@ class ReferenceNoise:
         errors = fixes.errors(graph.variables)
         sigmas = robust_sigmas(errors)
         errors = np.clip(errors, -3 * sigmas, 3 * sigmas)
-        self.position_sigma = _long_run(errors[:, :2])
-        self.heading_sigma = _long_run(errors[:, 2:])
+        self.position_sigma = _long_run_sigma(errors[:, :2])
+        self.heading_sigma = _long_run_sigma(errors[:, 2:])
 
 
-def _long_run(errors: np.ndarray) -> float:
+def _long_run_sigma(errors: np.ndarray) -> float:
     """Autocorrelations are summed up to the first that is negative."""
     lags = range(min(len(errors) // 2, _MAX_LAG))
     products = np.array([(errors[lag:] * errors[: len(errors) - lag]).sum() for lag in lags])

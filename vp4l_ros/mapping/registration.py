@@ -15,9 +15,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from vp4l_ros.mapping.graph import NO_ID
-from vp4l_ros.mapping.plan import Plan, gaps_between, tree_of, xy_of
+from vp4l_ros.mapping.plan import Plan, gaps_between
+from vp4l_ros.mapping.planar import tree_of, xy_of
 
-_SEEDS, _TESTED, _FINALISTS, _RIVALS = 24, 40, 400, 30
+SURE = 7.0  # Nats: a thousand to one.
+_SEEDS = 24  # Lights whose pairs with their neighbours make proposals.
+_TESTED = 40  # Lights round a seed, on which each proposal is first tried.
+_FINALISTS = 400  # Proposals that are weighed on all lights.
+_RIVALS = 30  # Proposals that show what chance can do.
 _FOUND = 0.9  # The chance that a light which is there was also mapped by the other set.
 _LEAST_CHANCE = 0.05  # That a wrong proposal matches a light.
 _SAME_ID = 10.0  # Nats for two lights that send one ID.
@@ -25,7 +30,8 @@ _SCALE_SIGMAS = 4.0  # Beyond so many, a proposal is not tried.
 _TOLERANCE = 0.12  # Metres, between lights that match.
 _GROWTH = 0.03  # More for each metre from the seed, while only that holds the proposal.
 _HEIGHT_ERROR = (0.1, 0.05)  # Metres, and a share of the height.
-_HEIGHT_SCALE_SIGMA, _WRONG_HEIGHT = 0.04, 3.0  # The latter in nats, the most that it costs.
+_HEIGHT_SCALE_SIGMA = 0.04
+_WRONG_HEIGHT = 3.0  # Nats: the most that heights out of scale can cost.
 _DISTINCT = 0.3  # Metres by which two proposals must differ to be rivals.
 _LEAST_MISFIT = 0.008  # Metres. Less is no sign of a better match.
 Penalty = Callable[[np.ndarray, np.ndarray], np.ndarray]  # Nats, for gains and shifts.
@@ -71,9 +77,9 @@ def register(
     gains, shifts, counts = _proposals(small.lights, large.lights, scale_sigma, tolerance)
     if swapped:
         gains, shifts = 1 / gains, -shifts / gains
-    costs = (np.log(np.abs(gains)) / scale_sigma) ** 2 / 2 + (
-        penalty(gains, shifts) if penalty else 0
-    )
+    costs = (np.log(np.abs(gains)) / scale_sigma) ** 2 / 2
+    if penalty:
+        costs += penalty(gains, shifts)
     # Both the likeliest and those with the most matches, which show what chance can do.
     ranked = np.column_stack([np.argsort(costs - counts / _TESTED), np.argsort(-counts)]).ravel()
     ranked = np.array(list(dict.fromkeys(ranked.tolist()))[:_FINALISTS], int)
@@ -89,6 +95,10 @@ def register(
     if len(matched) < 2:
         return None
     return Registration(gains[best], shifts[best], pairs, evidence[best], costs[best], margin)
+
+
+def is_sure(found: Registration | None) -> bool:
+    return bool(found and min(found.evidence - found.penalty, found.margin) > SURE)
 
 
 def _proposals(
@@ -118,11 +128,13 @@ def _proposals(
         columns.append((gains, shifts, (partners >= 0).sum(1)))
     gains, shifts, counts = map(np.concatenate, zip(*columns, strict=True))
     order = np.argsort(-counts)
+    # Proposals are the same if they put two points, 3 m apart, in the same cells.
     marks = gains[order, None] * (small.places.mean() + np.array([0, 3])) + shifts[order, None]
-    kept = order[np.unique(np.rint(xy_of(marks) / _DISTINCT).reshape(-1, 4), True, axis=0)[1]]
+    cells = np.rint(xy_of(marks) / _DISTINCT).reshape(-1, 4)
+    kept = order[np.unique(cells, return_index=True, axis=0)[1]]
     gains, shifts, counts = gains[kept], shifts[kept], counts[kept]
     best = np.argsort(-counts)[:_FINALISTS]
-    for _ in range(3 * (len(small) > _TESTED)):  # Each fit reaches further.
+    for _ in range(3 if len(small) > _TESTED else 0):  # Each fit reaches further.
         partners = _partners(small, large, gains[best], shifts[best], tolerance)[0]
         fitted = (small.places, large.places[partners], partners >= 0, gains[best], shifts[best])
         gains[best], shifts[best] = _refit(*fitted)
@@ -136,8 +148,8 @@ def _seeds(small: Plan, large: Plan) -> list[np.ndarray]:
     firsts = spread[np.argsort(~named[spread], kind="stable")][:_SEEDS]
     count = len(small) if len(small) < 6 else 3
     neighbours = tree_of(small.places).query(xy_of(small.places[firsts]), count)[1]
-    pairs = {(min(row[0], each), max(row[0], each)): 0 for row in neighbours for each in row[1:]}
-    return [np.array(each) for each in pairs]
+    pairs = ((min(row[0], each), max(row[0], each)) for row in neighbours for each in row[1:])
+    return [np.array(each) for each in dict.fromkeys(pairs)]
 
 
 def _partners(
@@ -151,12 +163,10 @@ def _partners(
     others = target.take(partners[rows, lights])
     rises = others.heights - moved.heights * np.abs(gains[rows])
     # An error that all heights share is the camera's own, or its focal length's.
-    shared = np.bincount(rows, rises, len(gains)) / np.maximum(
-        np.bincount(rows, None, len(gains)), 1
-    )
-    level = np.abs(rises - shared[rows]) < _HEIGHT_ERROR[0] + _HEIGHT_ERROR[1] * np.abs(
-        others.heights
-    )
+    counts = np.maximum(np.bincount(rows, minlength=len(gains)), 1)
+    shared = np.bincount(rows, rises, len(gains)) / counts
+    allowed = _HEIGHT_ERROR[0] + _HEIGHT_ERROR[1] * np.abs(others.heights)
+    level = np.abs(rises - shared[rows]) < allowed
     matched = np.zeros(places.shape, bool)
     matched[rows, lights] = gaps_between(moved, others).alike & level
     return np.where(matched, partners, -1), distances
@@ -168,9 +178,8 @@ def _refit(
     weights = matched / np.maximum(matched.sum(1, keepdims=True), 1)
     middles, targets = weights @ ours, (weights * theirs).sum(1)
     arms = ours - middles[:, None]
-    fitted = (weights * arms.conj() * theirs).sum(1) / (
-        (weights * np.abs(arms) ** 2).sum(1) + 1e-12
-    )
+    spreads = (weights * np.abs(arms) ** 2).sum(1) + 1e-12
+    fitted = (weights * arms.conj() * theirs).sum(1) / spreads
     enough = (matched.sum(1) > 1) & (np.abs(fitted) > 0.01)
     return np.where(enough, fitted, gains), np.where(enough, targets - fitted * middles, shifts)
 
@@ -189,9 +198,8 @@ def _weigh(
     matched, taken = partners >= 0, np.zeros((len(gains), len(theirs) + 1), bool)
     np.put_along_axis(taken, partners, True, 1)
     misses = (target.covers(gains[:, None] * ours.places + shifts[:, None]) & ~matched).sum(1)
-    misses += (
-        source.covers((theirs.places - shifts[:, None]) / gains[:, None]) & ~taken[:, :-1]
-    ).sum(1)
+    theirs_in_source = (theirs.places - shifts[:, None]) / gains[:, None]
+    misses += (source.covers(theirs_in_source) & ~taken[:, :-1]).sum(1)
     extra = np.maximum(matched.sum(1) - 2, 0)  # Two match by construction.
     least = _LEAST_MISFIT + math.hypot(source.sigma, target.sigma)
     misfits = least**2 + (matched * distances**2).sum(1) / np.maximum(extra, 1)
@@ -201,9 +209,8 @@ def _weigh(
     rivals = np.flatnonzero(_differ(ours.places[matched[leader]], gains, shifts, leader))
     rivals = rivals[np.argsort(-extra[rivals])]
     rivals = rivals[extra[rivals] > 0][:_RIVALS]
-    chance = (extra[rivals].sum() + _LEAST_CHANCE) / (
-        extra[rivals].sum() + misses[rivals].sum() + 1
-    )
+    hits = extra[rivals].sum()
+    chance = (hits + _LEAST_CHANCE) / (hits + misses[rivals].sum() + 1)
     chance = float(np.clip(chance, _LEAST_CHANCE, _FOUND))
     usual = np.median(misfits[rivals]) if len(rivals) else misfits[leader]
     closeness = np.clip(np.log(usual / misfits), -2, 2) / 2

@@ -19,8 +19,11 @@ from vp4l_ros.mapping.settings import MappingSettings
 from vp4l_ros.mapping.start import ASSUMED_HEIGHT
 
 _MAX_SLACK = 2.5  # Pixels. A fit that leaves more has not found what the camera saw.
-_ODD_SCALE, _ODD_HEIGHT, _ODD_REFERENCE = 0.06, 0.06, 0.15  # A share, and metres.
-_ODD_KNOWN = 4.0  # Sigmas.
+# Beyond these, there is a warning.
+_ODD_SCALE = 0.06  # The share by which odometry is off.
+_ODD_HEIGHT = 0.06  # Metres between the camera's height and TF's.
+_ODD_REFERENCE = 0.15  # Metres between the drive and the reference.
+_ODD_KNOWN = 4.0  # Sigmas between a light and its known place.
 _ROUGH_FLOOR = (0.03, 0.03)  # Metres and radians.
 _BROADCAST_ERROR = 0.02  # Metres, beside three sigmas, beyond which the decoder objects.
 
@@ -41,9 +44,9 @@ def frame_of(adjustment: Adjustment, settings: MappingSettings) -> str:
         return " and ".join(sources + [f"{count} known luminaires"] * bool(count))
     start = "the initial pose" if settings.robot.initial_pose else "the base's first pose"
     scale = "odometry" if adjustment.has_wheels(graph.sections[0]) else "a guess"
-    return (
-        f"{start}, with the scale from {'the ceiling height' if settings.ceiling_height else scale}"
-    )
+    if settings.ceiling_height:
+        scale = "the ceiling height"
+    return f"{start}, with the scale from {scale}"
 
 
 def warnings_of(

@@ -45,7 +45,8 @@ class RobotPriors:
             FLOOR: np.array([_FLOOR_SIGMA]),
         }
         self.free = {name: np.ones(len(each), bool) for name, each in self.sigmas.items()}
-        self.free[LENS][:], self.free[FLOOR][:] = graph.lens is not None, not robot.planar
+        self.free[LENS][:] = graph.lens is not None
+        self.free[FLOOR][:] = not robot.planar
         has_base = graph.mount or robot.planar or any(len(g.wheels.times) > 2 for g in graph.guides)
         self.free[MOUNT][:] = bool(has_base)  # With none, the camera stands in for the base.
 
@@ -62,11 +63,8 @@ class RobotPriors:
         the whole map and change no image. Each is held until something measures it: left free,
         it follows slight biases that grow with the drive, and ends several per cent off.
         """
-        graph, settings, free = (
-            self._graph,
-            self._settings,
-            {k: v.copy() for k, v in self.free.items()},
-        )
+        graph, settings = self._graph, self._settings
+        free = {name: mask.copy() for name, mask in self.free.items()}
         is_placed = IN_MAP_FRAME in graph.sections
         has_heights = bool((graph.sights.known >= 0).any() or (graph.ceiling_height and is_placed))
         looks_aside = graph.variables[MOUNT].rotations[0, 2, 2] < math.cos(_ASIDE)
@@ -103,7 +101,8 @@ class RobotPriors:
         """
         variables = dict(self._graph.variables)
         numbers = [(name, n) for name, free in self.free.items() for n in np.flatnonzero(free)]
-        for name, index in numbers:  # Such as odometry's scale, where that is the map's.
+        # One that the fit has held has no errors: odometry's scale, say, where that is the map's.
+        for name, index in numbers:
             self.free[name][index] = draws[name][0, index].any()
         errors = np.array([draws[name][0, n] / self.sigmas[name][n] for name, n in numbers])
         offsets = {name: variables[name] - self.mean(name) for name in self.free}

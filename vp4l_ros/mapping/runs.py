@@ -60,7 +60,8 @@ def gather_runs(
     runs: list[Run] = []
     previous = None
     for recording, intake, capture in _captures(recordings, settings, map_frame):
-        odometry, run = intake.frames.odometry, runs[-1] if intake is previous else None
+        odometry = intake.frames.odometry
+        run = runs[-1] if intake is previous else None
         if run and not run.odometry.stamps_ns:
             run.odometry = odometry
         if run is None or capture.after != Break.NONE or run.odometry is not odometry:
@@ -93,11 +94,14 @@ def _captures(
             if isinstance(event, InitialPose):
                 continue
             if fresh and now.steady_ns:
-                follows = 0 <= now.steady_ns - latest.steady_ns < _MAX_GAP_NS
-                intake, fresh = intake if index and follows else fresh, None
+                follows = index > 0 and 0 <= now.steady_ns - latest.steady_ns < _MAX_GAP_NS
+                if not follows:
+                    intake = fresh
+                fresh = None
             if fresh:
                 fresh.add(event, now)
                 continue
-            intake.add(event, latest := now)
+            latest = now
+            intake.add(event, now)
             yield from ((index, intake, each) for each in intake.due(now))
         yield from ((index, intake, each) for each in intake.due(latest, flush=True))

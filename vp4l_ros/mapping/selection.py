@@ -11,16 +11,18 @@ from vp4l_ros.estimation.travel import places_of
 from vp4l_ros.estimation.variables import Faces
 from vp4l_ros.luminaires.luminaire import STRIP_ASPECT
 from vp4l_ros.mapping.adjustment import Adjustment
-from vp4l_ros.mapping.faces import INWARD, hits_of, lines_of, scatters
+from vp4l_ros.mapping.faces import hits_of, lines_of, scatters
 from vp4l_ros.mapping.graph import NO_ID, Graph
-from vp4l_ros.mapping.plan import Plan, near_pairs, tree_of, xy_of
-from vp4l_ros.mapping.slack import surprises
-from vp4l_ros.mapping.view_odometry import on_plane
+from vp4l_ros.mapping.plan import Plan, near_pairs
+from vp4l_ros.mapping.planar import INWARD, on_plane, tree_of, xy_of
+from vp4l_ros.mapping.slack import chi_squared_ratios
 
-_MISFIT_METRES, _MISFIT_FACTOR = 0.02, 4.0  # A light must exceed both, the latter of the usual.
+# The edges of a light that moves wander by more than both: metres, and times what is usual.
+_MISFIT_METRES, _MISFIT_FACTOR = 0.02, 4.0
 _MISSHAPEN_METRES = 0.05
 _OUTLIER = 25.0  # Times the usual chi-squared.
-_MIN_SIGHTS, _MIN_PARALLAX = 4, 0.15  # The latter in heights.
+_MIN_SIGHTS = 4
+_MIN_PARALLAX = 0.15  # Heights of driving across one of its edges.
 _MAX_TILT = math.radians(65)
 _MIN_HEIGHT, _MAX_HEIGHT = 0.15, 6.0  # Above the camera, in metres and in usual heights.
 _MIN_SEEN_SHARE = 0.35  # Of the keyframes in which it should have been.
@@ -33,22 +35,16 @@ _CORNERS = np.array([[-1, -1, 0], [1, -1, 0], [1, 1, 0], [-1, 1, 0]]) / 2
 def leave_out_misfits(adjustment: Adjustment, leniency: float = 1.0) -> None:
     """Lights that are no still face overhead, and single sights that contradict their light."""
     graph = adjustment.graph
-    metres = graph.medians(graph.sights.slacks * adjustment.residuals().pixel_sizes)
-    scatter = scatters(graph)
-    moves = scatter / leniency > max(
-        _MISFIT_METRES, _MISFIT_FACTOR * np.median(scatter[graph.sights.lights])
-    )
-    misshapen = metres[~moves] / leniency > _MISSHAPEN_METRES
+    slacks, scatter = adjustment.slack_metres(), scatters(graph)
+    usual_scatter = np.median(scatter[graph.sights.lights])
+    moves = scatter / leniency > max(_MISFIT_METRES, _MISFIT_FACTOR * usual_scatter)
     graph.leave_out(moves, "moves, or is a reflection")
-    graph.leave_out(misshapen, "is no rectangle, strip or disc")
+    graph.leave_out(slacks[~moves] / leniency > _MISSHAPEN_METRES, "is no rectangle, strip or disc")
     heights = graph.heights
-    odd = (heights < _MIN_HEIGHT) | (
-        heights > _MAX_HEIGHT * np.median(heights[graph.sights.lights])
-    )
-    graph.leave_out(
-        odd | (graph.faces.poses.rotations[:, 2, 2] < math.cos(_MAX_TILT)), "is not overhead"
-    )
-    ratios = surprises(graph.sights, adjustment.residuals())
+    at_odd_height = (heights < _MIN_HEIGHT) | (heights > _MAX_HEIGHT * graph.usual_height)
+    is_steep = graph.faces.poses.rotations[:, 2, 2] < math.cos(_MAX_TILT)
+    graph.leave_out(at_odd_height | is_steep, "is not overhead")
+    ratios = chi_squared_ratios(graph.sights, adjustment.residuals())
     fits = ratios < _OUTLIER * max(np.median(ratios), 1)
     graph.keep_sights(fits & (np.bincount(graph.sights.lights, fits)[graph.sights.lights] > 1))
 
@@ -61,7 +57,7 @@ def leave_out_doubtful(graph: Graph) -> None:
         ("shows only now and then, as a reflection or a screen does", _is_fleeting),
         ("repeats another's place or ID", _is_repeat),
     ):
-        graph.leave_out(test(graph) & (graph.of_lights(graph.sights.known) < 0), cause)
+        graph.leave_out(test(graph) & (graph.known_indices < 0), cause)
 
 
 def chances_to_see(graph: Graph, faces: Faces, ranges: np.ndarray) -> np.ndarray:
@@ -69,7 +65,7 @@ def chances_to_see(graph: Graph, faces: Faces, ranges: np.ndarray) -> np.ndarray
     sights, cameras = graph.sights, graph.cameras
     field = on_plane(sights.table[..., :3])[sights.measured]
     lines = ConvexHull(xy_of(field), qhull_options="QJ").equations
-    lit = np.unique(sights.keyframes)  # Not those with a covered lens.
+    lit = np.flatnonzero(graph.lit)  # Not those with a covered lens.
     found = tree_of(places_of(cameras.positions[lit])).query_ball_point(
         faces.poses.positions[:, :2], ranges
     )
@@ -123,7 +119,7 @@ def _is_repeat(graph: Graph) -> np.ndarray:
     """Of two that overlap or send one ID, the one that was seen less."""
     plan = Plan.of_graph(graph)
     ranks = graph.counts * np.where(plan.discs, 1, _OUTLINE_WORTH)
-    ranks += _OUTLINE_WORTH * len(graph.sights) * (graph.of_lights(graph.sights.known) >= 0)
+    ranks += _OUTLINE_WORTH * len(graph.sights) * (graph.known_indices >= 0)
     (first, second), heights = near_pairs(plan, plan, 0.5), graph.heights
     cameras = graph.cameras.positions[graph.sights.keyframes]
     eyes = (graph.medians(cameras[:, 0]) + 1j * graph.medians(cameras[:, 1]))[second]

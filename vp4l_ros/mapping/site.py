@@ -53,17 +53,16 @@ def describe_lights(
     adjustment: Adjustment, draws: dict[str, np.ndarray]
 ) -> tuple[list[MappedLight], Changes]:
     graph, known, comparison = adjustment.graph, adjustment.known, compare_with_known(adjustment)
-    plan, residuals = (
-        Plan.of_graph(graph),
-        graph.medians(pixel_residuals(graph.sights, adjustment.residuals())),
-    )
+    plan = Plan.of_graph(graph)
+    residuals = graph.medians(pixel_residuals(graph.sights, adjustment.residuals()))
     sigmas, height_sigmas = _sigmas(adjustment, plan, draws)
     signals, markers, counts = list(_signals(graph)), _markers(graph), graph.counts
     used = {*plan.ids.tolist(), *(each.id for each in known)}
     numbers = chain(range(_FIRST_FREE_ID, MAX_ID + 1), range(_FIRST_FREE_ID - 1, 0, -1))
     free_ids = (each for each in numbers if each not in used)
     lights, changes = [], Changes()
-    for index in np.argsort(-graph.of_lights(-graph.sights.keyframes), kind="stable").tolist():
+    first_seen = -graph.of_lights(-graph.sights.keyframes)
+    for index in np.argsort(first_seen, kind="stable").tolist():
         before = known[comparison.indices[index]] if comparison.indices[index] >= 0 else None
         sent, (modulation, frequency) = int(plan.ids[index]), signals[index]
         if sent != NO_ID:
@@ -121,13 +120,13 @@ def _sigmas(
     bounded = np.column_stack([plan.seen[:, 1::2].all(1), plan.seen[:, ::2].all(1)])
     variances = np.column_stack([(errors.real**2).mean(1), (errors.imag**2).mean(1)])
     variances = (variances * bounded).sum(1) / np.maximum(bounded.sum(1), 1)
-    slacks = graph.medians(graph.sights.slacks * adjustment.residuals().pixel_sizes)
+    slacks = adjustment.slack_metres()
     others = (_SLACK_SHARE * slacks) ** 2 + _LEAST_SIGMA**2 + _shared_variance(adjustment)
     return np.sqrt(variances + others), np.sqrt((rises**2).mean(1) + others)
 
 
 def _shared_variance(adjustment: Adjustment) -> float:
-    """What many known luminaires state, and do not show among themselves, they have in common."""
+    """Of the known luminaires' stated error, the part that their misfits do not show is shared."""
     errors, sigmas = known_errors(adjustment)
     if len(sigmas) <= FEW_KNOWN + 1:
         return 0.0

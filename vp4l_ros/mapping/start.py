@@ -11,13 +11,7 @@ import numpy as np
 from vp4l_ros.errors import InputError
 from vp4l_ros.estimation.priors import FLOOR
 from vp4l_ros.estimation.travel import ODOMETRY, STAMP_OFFSET, headings_of, places_of
-from vp4l_ros.estimation.variables import (
-    LENS,
-    MOUNT,
-    POSE,
-    ROW_TIME,
-    Poses,
-)
+from vp4l_ros.estimation.variables import LENS, MOUNT, POSE, ROW_TIME, Poses
 from vp4l_ros.geometry.pose import Pose, rotations_from_vectors
 from vp4l_ros.luminaires.reading_problem import Problem
 from vp4l_ros.mapping.faces import outline_faces, start_faces
@@ -47,9 +41,9 @@ def start_graph(runs: list[Run], settings: MappingSettings) -> Graph:
     start = mount or Pose.identity()
     followed = [follow(run, start.rotation) for run in runs]
     _check_enough(followed)
-    floor = (
-        runs[0].captures[-1].base_height if settings.base_height is None else settings.base_height
-    )
+    floor = settings.base_height
+    if floor is None:
+        floor = runs[0].captures[-1].base_height
     wheels, offset, gain = _against_wheels(runs, followed, warnings)
     if gain is None:
         ceiling = settings.ceiling_height or (settings.known and settings.known.usual_height)
@@ -93,9 +87,9 @@ def start_graph(runs: list[Run], settings: MappingSettings) -> Graph:
 
 def join_pieces(graph: Graph) -> None:
     """Lays the pieces end to end, and makes one light of each track that a cut had parted."""
-    chords, turns, on_wheels = graph.keyframes.steps(graph.guides, graph.clock_offset)
+    chords, turns, on_wheels = graph.steps()
     tracks, sections = graph.of_lights(graph.sights.tracks), graph.light_sections
-    cuts = np.flatnonzero(graph.keyframes.linked & (graph.sections != np.roll(graph.sections, 1)))
+    cuts = np.flatnonzero(graph.keyframes.linked & ~graph.continues_section)
     for cut in cuts.tolist():
         poses = graph.variables[POSE]
         before, after = places_of(poses.positions[cut - 1 : cut + 1])
@@ -172,24 +166,13 @@ def _sights(
     for run, at in keyframes.by_run():
         seen, (ids, periods) = followed[run], _signals(followed[run])
         chosen = dict(zip(keyframes.images[at].tolist(), np.flatnonzero(at).tolist(), strict=True))
-        rows += [
-            (
-                chosen[image],
-                first_track + n,
-                each,
-                ids.get(n, NO_ID),
-                periods.get(n, 0.0),
-                read.problem == Problem.NO_STRIPES,
-            )
-            for each, read, image, n in zip(
-                seen.sightings,
-                seen.identities,
-                seen.images.tolist(),
-                seen.tracks.tolist(),
-                strict=True,
-            )
-            if image in chosen
-        ]
+        for sighting, read, image, track in zip(
+            seen.sightings, seen.identities, seen.images.tolist(), seen.tracks.tolist(), strict=True
+        ):
+            if image in chosen:
+                signal = (ids.get(track, NO_ID), periods.get(track, 0.0))
+                is_plain = read.problem == Problem.NO_STRIPES
+                rows.append((chosen[image], first_track + track, sighting, *signal, is_plain))
         first_track += len(seen.tracks)
     frames, tracks, stated, sent, stripes, plain = (
         np.array([row[n] for row in rows]) for n in range(6)

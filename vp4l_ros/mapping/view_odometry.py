@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vp4l_ros.estimation.travel import places_of
 from vp4l_ros.luminaires.observations import Identity, Sighting
 from vp4l_ros.mapping.paths import PlanarPath
+from vp4l_ros.mapping.planar import first_edge_directions, on_plane, quarter_turns
 from vp4l_ros.mapping.runs import Run
 
 _MIN_RISE = math.cos(math.radians(68))  # Lower down are windows, and the sides of luminaires.
@@ -22,7 +22,6 @@ _SCALES = (0.3, 0.05, 0.02, 0.01, 0.005)  # Of the robust loss in each iteration
 _UNEQUAL_HEIGHTS = 0.2  # The share of a step by which lights usually differ.
 _JUMP = (0.03, 1.0)  # Heights, and steps, of misfit that mean another light.
 _MIN_INFORMATION = 0.01  # About a quarter of what one panel says of a turn.
-_QUARTERS = 1j ** np.arange(4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,20 +66,6 @@ def follow(run: Run, mount_rotation: np.ndarray) -> Followed:
     return Followed(sightings, identities, images, tracks, path, firm)
 
 
-def on_plane(rays: np.ndarray) -> np.ndarray:
-    """Where rays reach z = 1, as x + iy; 0 for the null ray of an unseen edge."""
-    return np.asarray(places_of(rays) / np.maximum(rays[..., 2], 1e-3))
-
-
-def first_edge_directions(points: np.ndarray) -> np.ndarray:
-    """From outlines' points (n, 8), the way that edge 0 runs, by all edges that were seen."""
-    return np.asarray((points[:, 1::2] - points[:, ::2]) @ _QUARTERS.conj())
-
-
-def quarter_turns(directions: np.ndarray) -> np.ndarray:
-    return np.rint(np.angle(directions) / (np.pi / 2)).astype(int) % 4
-
-
 def _predecessors(sightings: list[Sighting]) -> np.ndarray:
     """A light that is taken now for a disc and now for a rectangle has a track as each."""
     latest: dict[tuple[int, bool], int] = {}
@@ -118,7 +103,7 @@ def _fit_steps(
     points: np.ndarray, targets: np.ndarray, normals: np.ndarray, steps: np.ndarray, count: int
 ) -> tuple[np.ndarray, ...]:
     """Each step's chord, turn and least information, and whether each light jumped."""
-    chords, turns, weights = np.zeros(count, complex), np.zeros(count), np.ones(len(steps))
+    chords, turns = np.zeros(count, complex), np.zeros(count)
     for scale in _SCALES:
         turned = points * np.exp(1j * turns)[steps, None]
         residuals = ((turned + chords[steps, None] - targets) * normals.conj()).real
