@@ -21,7 +21,7 @@ class FrontEnd:
     """The detector and the decoder, for a sequence of images."""
 
     def __init__(self, site: LuminaireMap | None, row_time: float = 0.0) -> None:
-        self._detector, self._decoder = Detector(), Decoder(site, abs(row_time))
+        self._detector, self._decoder = Detector(), Decoder(site, row_time)
 
     def observe(
         self, stamp_ns: int, camera_frame: str, image: np.ndarray, camera: Camera
@@ -50,7 +50,7 @@ def locate(
     sightings, profiles = detection.sightings, detection.profiles
     named = _most_prominent(detection) if luminaire else None
     unnamed = [profile for index, profile in enumerate(profiles) if index != named]
-    identities = Decoder(luminaire_map, abs(row_time)).decode(0, unnamed) if unnamed else []
+    identities = Decoder(luminaire_map, row_time).decode(0, unnamed) if unnamed else []
     if luminaire and named is not None:
         identities.insert(named, Identity(sightings[named].track, luminaire.id, luminaire))
     seen = [

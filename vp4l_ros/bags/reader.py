@@ -98,12 +98,9 @@ class Bag(ExitStack):
 
     def decode(self, topic: str, data: bytes) -> Any:
         store, kind = typestore(self.ros1), self.topics[topic].type
+        deserialize = store.deserialize_ros1 if self.ros1 else store.deserialize_cdr
         try:
-            return (
-                store.deserialize_ros1(data, kind)
-                if self.ros1
-                else store.deserialize_cdr(data, kind)
-            )
+            return deserialize(data, kind)
         except Exception:
             raise InputError(f"a message is not a valid {kind}") from None
 
@@ -137,10 +134,8 @@ class Bag(ExitStack):
         files = [
             file for file in files if file.suffix != ".zstd" or file.with_suffix("") not in files
         ]
-        if (
-            len({re.sub(r"_\d+$", "", file.name.partition(".")[0]) for file in files}) > 1
-            and not self._declared
-        ):
+        recordings = {re.sub(r"_\d+$", "", file.name.partition(".")[0]) for file in files}
+        if len(recordings) > 1 and not self._declared:
             raise InputError("holds several recordings: name one of them")
         return sorted(files, key=lambda file: re.sub(r"\d+", lambda n: n[0].zfill(20), file.name))
 

@@ -7,13 +7,13 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
 from vp4l_ros import messages
 from vp4l_ros.bags.reader import Bag
-from vp4l_ros.bags.topics import tf_topics
+from vp4l_ros.bags.topics import refuse, tf_topics
 from vp4l_ros.errors import InputError
 from vp4l_ros.formats.bit_depth import BitDepth
 from vp4l_ros.geometry.camera import Camera
@@ -25,7 +25,7 @@ from vp4l_ros.messages.images import grey_from_message
 from vp4l_ros.pipeline import FrontEnd
 
 _log = logging.getLogger(__name__)
-_SAME_PIXEL = 0.01
+_SAME_PIXEL = 0.01  # Pixels within which a ray came through a given camera.
 
 
 @dataclass(frozen=True)
@@ -75,10 +75,14 @@ class Recording:
         topics = [sources.frames, *self._luminaires, *infos, *moving, *odometry]
         for topic, recorded_ns, data in bag.records([*topics, *self._initial_pose_topics()]):
             with self._guard(topic):
-                for event in self._events_of(
-                    topic, bag.decode(topic, data), recorded_ns, front_end
-                ):
+                message = bag.decode(topic, data)
+                for event in self._events_of(topic, message, recorded_ns, front_end):
                     yield event, Now(recorded_ns, recorded_ns)
+
+    def refuse_as_unusable(self) -> NoReturn:
+        """For when the events held no image."""
+        cause = next(reversed(self.dropped), "none could be read")
+        refuse(self.bag, f"no image could be used ({cause})")
 
     def _events_of(
         self, topic: str, message: Any, recorded_ns: int, front_end: FrontEnd

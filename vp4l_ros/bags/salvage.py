@@ -55,7 +55,7 @@ class SalvagedStorage:
 
     def _all_records(self) -> Iterator[Record]:
         with self._path.open("rb") as file:
-            file.seek(13 if self._ros1 else 8)
+            file.seek(13 if self._ros1 else 8)  # Past the magic bytes.
             try:
                 yield from self._ros1_records(file) if self._ros1 else self._mcap_records(file)
             except _DAMAGE:
@@ -66,6 +66,7 @@ class SalvagedStorage:
             opcode, size = struct.unpack("<BQ", head)
             body = _read(file, size)
             if opcode == _CHUNK and not nested:
+                # Two times, a size and a CRC; the compression's name; a length and the records.
                 compression = _sized(body, 28)
                 contents = unpacked(compression, body[40 + len(compression) :])
                 yield from self._mcap_records(io.BytesIO(contents), nested=True)
@@ -107,10 +108,8 @@ def unpacked_blocks(compression: bytes, file: BinaryIO) -> Iterator[bytes]:
     try:
         while True:
             if decompressor.eof:
-                data, decompressor = (
-                    decompressor.unused_data or file.read(_BLOCK),
-                    _DECOMPRESSORS[compression](),
-                )
+                data = decompressor.unused_data or file.read(_BLOCK)
+                decompressor = _DECOMPRESSORS[compression]()
             else:
                 data = file.read(_BLOCK) if decompressor.needs_input else b""
             block = decompressor.decompress(data, 16 * _BLOCK)
@@ -140,6 +139,7 @@ def _read(file: BinaryIO, size: int) -> bytes:
 
 
 def _sized(data: bytes, offset: int) -> bytes:
+    """The bytes whose length is at `offset`."""
     (size,) = struct.unpack_from("<I", data, offset)
     return data[offset + 4 : offset + 4 + size]
 
@@ -148,6 +148,7 @@ def _ros1_fields(data: bytes) -> dict[bytes, bytes]:
     fields, offset = {}, 0
     while offset < len(data):
         field = _sized(data, offset)
-        name, _, fields[name] = field.partition(b"=")
+        name, _, value = field.partition(b"=")
+        fields[name] = value
         offset += 4 + len(field)
     return fields

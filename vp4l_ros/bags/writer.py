@@ -32,10 +32,14 @@ _LATCHED = interfaces.Qos(
 )
 
 
-@contextmanager
-def bag_writer(path: Path, storage: str = "mcap") -> Iterator[Write]:
+def check_new_bag(path: Path) -> None:
     if path.exists():
         raise InputError(f"{path}: exists already, and a bag is never overwritten")
+
+
+@contextmanager
+def bag_writer(path: Path, storage: str = "mcap") -> Iterator[Write]:
+    check_new_bag(path)
     plugin = StoragePlugin.MCAP if storage == "mcap" else StoragePlugin.SQLITE3
     connections: dict[str, Any] = {}
     with staged(path) as draft, Writer(draft, version=8, storage_plugin=plugin) as writer:

@@ -40,18 +40,25 @@ def check_map(luminaire_map: LuminaireMap) -> Iterator[Finding]:
             "ok",
             "no luminaire sends an ID: the robot finds itself by driving, or from an initial pose",
         )
+    markers = [
+        (each, np.abs(each.pose.to_child(each.marker)[:2]))
+        for each in luminaires
+        if each.marker is not None
+    ]
     faults = {
         "are at or below the floor": [each for each in luminaires if each.center[2] <= 0],
         "are over 100 m up: are the coordinates in metres?": [
             each for each in luminaires if each.center[2] > 100
         ],
         "overlap another": _overlapping(luminaires, centers),
-        "have a marker too near the centre to tell the twins apart": _marked(
-            luminaires, central=True
-        ),
-        "have a marker within 4 cm of an edge, where it merges with the rim": _marked(
-            luminaires, central=False
-        ),
+        "have a marker too near the centre to tell the twins apart": [
+            each for each, (x, y) in markers if math.hypot(x, y) < _MARKER_MARGIN
+        ],
+        "have a marker within 4 cm of an edge, where it merges with the rim": [
+            each
+            for each, (x, y) in markers
+            if min(each.length / 2 - x, each.width / 2 - y) < _MARKER_MARGIN
+        ],
         "cannot broadcast their place or size": [
             each for each in luminaire_map.sending("packets") if not _fits_record(each)
         ],
@@ -64,10 +71,9 @@ def check_map(luminaire_map: LuminaireMap) -> Iterator[Finding]:
     }
     for fault, found in faults.items():
         if found:
-            ids = ", ".join(str(each.id) for each in found[:_LISTED]) + ", ..." * (
-                len(found) > _LISTED
-            )
-            yield Finding("warning", f"luminaires {ids} {fault}")
+            ids = ", ".join(str(each.id) for each in found[:_LISTED])
+            more = ", ..." if len(found) > _LISTED else ""
+            yield Finding("warning", f"luminaires {ids}{more} {fault}")
 
 
 def _overlapping(luminaires: list[Luminaire], centers: np.ndarray) -> list[Luminaire]:
@@ -84,16 +90,6 @@ def _overlapping(luminaires: list[Luminaire], centers: np.ndarray) -> list[Lumin
         covered = np.compress(np.linalg.norm(offsets, 2 if face.is_disc else np.inf, 1) < 1, near)
         found.update(covered.tolist() if len(covered) > 1 else ())
     return [luminaires[index] for index in sorted(found)]
-
-
-def _marked(luminaires: list[Luminaire], central: bool) -> list[Luminaire]:
-    found = []
-    for each in luminaires:
-        if each.marker is not None:
-            x, y, _ = np.abs(each.pose.to_child(each.marker))
-            room = math.hypot(x, y) if central else min(each.length / 2 - x, each.width / 2 - y)
-            found += [each] * bool(room < _MARKER_MARGIN)
-    return found
 
 
 def _fits_record(luminaire: Luminaire) -> bool:

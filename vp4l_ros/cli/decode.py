@@ -69,10 +69,14 @@ def _as_dict(center: complex, identity: Identity) -> dict[str, Any]:
         "vertices": luminaire.vertices.tolist() if luminaire else None,
         "marker": luminaire.marker.tolist() if luminaire and luminaire.marker is not None else None,
         "contradicts_map": identity.contradicts_map,
-        "reason": None
-        if identity.problem in (Problem.NONE, Problem.UNKNOWN_FREQUENCY)
-        else identity.problem.advice,
+        "reason": _reason(identity),
     }
+
+
+def _reason(identity: Identity) -> str | None:
+    """Why nothing was read. A frequency that no map names has still been read."""
+    is_read = identity.problem in (Problem.NONE, Problem.UNKNOWN_FREQUENCY)
+    return None if is_read else identity.problem.advice
 
 
 def _described(identity: Identity) -> str:
@@ -85,6 +89,6 @@ def _described(identity: Identity) -> str:
         facts.append("centred on {:.3f} {:.3f} {:.3f}".format(*identity.luminaire.center))
     if identity.contradicts_map:
         facts.append("but it broadcasts other coordinates")
-    if identity.problem not in (Problem.NONE, Problem.UNKNOWN_FREQUENCY):
-        facts.append(identity.problem.advice)
+    if reason := _reason(identity):
+        facts.append(reason)
     return ", ".join(facts)

@@ -49,10 +49,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     pictures = picture_paths(arguments.debug_image, len(arguments.images))
     check_outputs(pictures, [*map(Path, arguments.images), arguments.camera, arguments.map])
-    calibration, luminaire_map = (
-        load_camera(arguments.camera, arguments.rectified),
-        load_map(arguments.map),
-    )
+    calibration = load_camera(arguments.camera, arguments.rectified)
+    luminaire_map = load_map(arguments.map)
     named = None if arguments.luminaire is None else luminaire_map.get(arguments.luminaire)
     if named is None and arguments.luminaire is not None:
         raise InputError(f"{arguments.map}: has no luminaire {arguments.luminaire}")

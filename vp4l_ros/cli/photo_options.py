@@ -11,12 +11,14 @@ from vp4l_ros.formats.calibration import sized_for
 from vp4l_ros.formats.plausibility import judge_camera
 from vp4l_ros.geometry.camera import Camera
 
+_log = logging.getLogger(__name__)
+
 
 def camera_for(image: np.ndarray, calibration: Camera) -> Camera:
     """Raises InputError if the calibration is implausible for this photo."""
     camera = sized_for(calibration, image)
     for doubt in judge_camera(camera, may_be_cropped=True):
-        logging.getLogger("vp4l_ros").warning(doubt)
+        _log.warning("%s", doubt)
     return camera
 
 

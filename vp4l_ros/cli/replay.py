@@ -14,7 +14,6 @@ from tqdm import tqdm
 
 from vp4l_ros import messages
 from vp4l_ros.bags.reader import Bag
-from vp4l_ros.bags.topics import refuse
 from vp4l_ros.bags.writer import bag_writer
 from vp4l_ros.cli.bag_options import add_bag_options, open_recording, parameters_of
 from vp4l_ros.cli.common import add_initial_pose, add_json, add_row_time, number, print_json
@@ -43,7 +42,8 @@ class _Tally:
     def count(self, estimate: Estimate) -> None:
         self.images += 1
         self.poses += estimate.pose is not None
-        self.reasons.update([] if estimate.pose else [estimate.reason])
+        if estimate.pose is None:
+            self.reasons[estimate.reason] += 1
 
     def warn(self, *warnings: str) -> None:
         for warning in (each for each in warnings if each not in self.warnings):
@@ -102,13 +102,13 @@ def run(arguments: argparse.Namespace) -> int:
                 progress.update()
                 if tum and output.pose:
                     tum.write(tum_line(output.stamp_ns, output.pose))
-            for topic, kind, fields in _messages(output, now.clock_ns, frame_id) if write else ():
-                if write and (solver["tf_broadcast"] or topic != "/tf"):
-                    write(topic, kind, now.clock_ns, fields)
+            if write:
+                for topic, kind, fields in _messages(output, now.clock_ns, frame_id):
+                    if solver["tf_broadcast"] or topic != "/tf":
+                        write(topic, kind, now.clock_ns, fields)
         if not tally.images:
-            cause = next(reversed(recording.dropped), "none could be read")
-            refuse(bag, f"no image could be used ({cause})")
-    assert isinstance(output, Diagnosis)
+            recording.refuse_as_unusable()
+    assert isinstance(output, Diagnosis)  # Playing back ends with one.
     _report(bag.path, tally, sum(recording.dropped.values()), output, arguments.json)
     return 0
 
@@ -118,11 +118,8 @@ def _messages(
 ) -> Iterator[tuple[str, str, messages.Fields]]:
     if isinstance(output, Diagnosis):
         status = (_LEVELS.index(output.level), output.message, output.values)
-        yield (
-            "/diagnostics",
-            events.DIAGNOSTICS,
-            events.diagnostics_fields(clock_ns, "solver", *status),
-        )
+        fields = events.diagnostics_fields(clock_ns, "solver", *status)
+        yield "/diagnostics", events.DIAGNOSTICS, fields
     elif isinstance(output, Transform):
         yield "/tf", messages.TRANSFORMS, events.transform_fields(output)
     elif output.pose and output.covariance is not None:

@@ -12,7 +12,7 @@ from typing import Any
 from tqdm import tqdm
 
 from vp4l_ros import messages
-from vp4l_ros.bags.writer import bag_writer
+from vp4l_ros.bags.writer import bag_writer, check_new_bag
 from vp4l_ros.cli.common import number, whole_number
 from vp4l_ros.errors import InputError
 from vp4l_ros.formats.calibration import load_camera
@@ -87,13 +87,16 @@ _SENSOR = {
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("output", type=Path, help="a new folder for the bag, map.yaml and ground_truth.tum")
-    groups = (_DRIVE, DriveSettings()), (_CEILING, Ceiling()), (_INSTALLATION, Installation())
-    for options, defaults in (*groups, (_SENSOR, Sensor())):
+    for options, defaults in (
+        (_DRIVE, DriveSettings()),
+        (_CEILING, Ceiling()),
+        (_INSTALLATION, Installation()),
+        (_SENSOR, Sensor()),
+    ):
         for name, (kind, purpose) in options.items():
-            flag, default = _flag(name), getattr(defaults, name)
-            add(
-                flag, type=kind, metavar="N", help=purpose + f" ({default})" * (default is not None)
-            )
+            default = getattr(defaults, name)
+            text = purpose if default is None else f"{purpose} ({default})"
+            add(_flag(name), type=kind, metavar="N", help=text)
     add("--as-installed", action="store_true", help="give every error a size that robots have")
     add("--route", choices=ROUTES, default="eight", help="default: %(default)s")
     add("--shapes", choices=SHAPES, default="panels", help="default: %(default)s")
@@ -116,8 +119,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     output: Path = arguments.output
-    if output.exists():
-        raise InputError(f"{output}: exists already, and a bag is never overwritten")
+    check_new_bag(output)
     check_outputs([output])
     camera = load_camera(arguments.camera) if arguments.camera else DriveSettings().camera
     if not 0 < camera.width * camera.height <= 2e7:

@@ -15,7 +15,6 @@ from tqdm import tqdm
 
 from vp4l_ros.bags.reader import Bag
 from vp4l_ros.bags.recording import Recording
-from vp4l_ros.bags.topics import refuse
 from vp4l_ros.bags.trajectories import bag_trajectory
 from vp4l_ros.cli.bag_options import add_bag_options, open_recording, parameters_of
 from vp4l_ros.cli.common import add_initial_pose, add_json, add_row_time, print_json
@@ -75,7 +74,8 @@ def survey(
         [*arguments.bags, arguments.map, arguments.camera, reference_file, *arguments.params_file],
     )
     values = parameters_of(arguments)
-    robot, known = localizer_settings(values["solver"]), arguments.map and load_map(arguments.map)
+    robot = localizer_settings(values["solver"])
+    known = load_map(arguments.map) if arguments.map else None
     with ExitStack() as stack:
         bags = [stack.enter_context(Bag(path)) for path in arguments.bags]
         references = _references(bags, reference_file or reference)
@@ -193,8 +193,7 @@ def _events(
             progress.update()
         yield event, now
     if not images:
-        cause = next(reversed(recording.dropped), "none could be read")
-        refuse(recording.bag, f"no image could be used ({cause})")
+        recording.refuse_as_unusable()
     for warning in recording.cameras.warnings:
         _log.warning("%s: %s", recording.bag.path, warning)
 

@@ -1,1 +1,1 @@
-"""How a trajectory compares with ground truth: metrics, plots and the report."""
+"""Metrics, plots and reports: of a trajectory against ground truth, and of a mapping."""

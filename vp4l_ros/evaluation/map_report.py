@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import html
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from vp4l_ros.estimation.variables import POSE
+from vp4l_ros.evaluation.html_page import page, picture, table
 from vp4l_ros.evaluation.plots import draw_luminaires
-from vp4l_ros.evaluation.report import page, picture
 from vp4l_ros.formats.robot_file import xyz_rpy
 from vp4l_ros.geometry.pose import Pose
 from vp4l_ros.mapping.calibration import Quantity
@@ -28,7 +28,7 @@ def mapping_as_text(mapping: Mapping) -> str:
         if each.advice:
             advice.setdefault(each.advice, []).append(each.name)
         else:
-            before, after, sigma = _figures(each)
+            before, after, sigma = _formatted(each)
             lines.append(
                 f"  {each.name:<20} {before:>9} to {after:>9} ± {sigma} {each.unit}".rstrip()
             )
@@ -42,7 +42,7 @@ def mapping_as_text(mapping: Mapping) -> str:
 def mapping_as_html(mapping: Mapping, subject: str) -> str:
     summary = [*_summary(mapping, None), *(("Warning", each) for each in mapping.warnings)]
     calibration = [
-        (each.name, *_figures(each), each.unit, each.advice and f"Not shown: {each.advice}.")
+        (each.name, *_formatted(each), each.unit, each.advice and f"Not shown: {each.advice}.")
         for each in mapping.calibration.quantities
     ]
     lights = [
@@ -66,22 +66,22 @@ def mapping_as_html(mapping: Mapping, subject: str) -> str:
     ]
     heading += ["Sigma (mm)", "In height (mm)", "Keyframes", "Residual (px)"]
     parts = [
-        _table([], summary),
-        picture(_figure(draw_plan, mapping), "The luminaires and the path, from above"),
+        table([], summary),
+        picture(_figure(_draw_plan, mapping), "The luminaires and the path, from above"),
         picture(_figure(_draw_sigmas, mapping), "Each luminaire's uncertainty, from above"),
         "<h2>Residuals</h2>",
         picture(_figure(_draw_residuals, mapping), "Residuals along the drive"),
         picture(_figure(_draw_image_residuals, mapping), "Residuals across the image"),
         "<h2>Calibration</h2>",
-        _table(["", "Before", "After", "Sigma", "Unit", ""], calibration),
+        table(["", "Before", "After", "Sigma", "Unit", ""], calibration),
         *_urdf(mapping),
         "<h2>Luminaires</h2>",
-        _table(heading, lights),
+        table(heading, lights),
     ]
     return page("Mapping report", subject, "\n".join(parts))
 
 
-def draw_plan(axes: Axes, mapping: Mapping) -> None:
+def _draw_plan(axes: Axes, mapping: Mapping) -> None:
     graph = mapping.graph
     draw_luminaires(axes, list(mapping.site))
     places = graph.variables[POSE].positions[:, :2]
@@ -93,17 +93,13 @@ def draw_plan(axes: Axes, mapping: Mapping) -> None:
 
 def _summary(mapping: Mapping, most: int | None) -> Iterator[tuple[str, str]]:
     luminaires, changes = [each.luminaire for each in mapping.lights], mapping.changes
-    sending, sigmas = sum(e.modulation != "none" for e in luminaires), [e.sigma for e in luminaires]
+    sending = sum(each.modulation != "none" for each in luminaires)
+    sigmas = [1000 * each.sigma for each in luminaires]
+    count = f"{len(luminaires)}, of which {sending} modulated"
     yield "Drive", f"{mapping.distance:.1f} m, in {len(mapping.graph.keyframes)} keyframes"
-    yield (
-        "Luminaires",
-        f"{len(luminaires)}, of which {sending} modulated; {mapping.merged} met again",
-    )
+    yield "Luminaires", f"{count}; {mapping.merged} met again"
     yield "Frame", mapping.frame
-    yield (
-        "Uncertainty",
-        f"median {1000 * np.median(sigmas):.1f} mm, worst {1000 * max(sigmas):.1f} mm",
-    )
+    yield "Uncertainty", f"median {np.median(sigmas):.1f} mm, worst {max(sigmas):.1f} mm"
     median, high = np.quantile(mapping.residuals, [0.5, 0.95])
     yield "Residuals", f"median {median:.2f} px, 95 % {high:.2f} px"
     for cause, count in mapping.left_out.most_common():
@@ -117,9 +113,10 @@ def _summary(mapping: Mapping, most: int | None) -> Iterator[tuple[str, str]]:
             yield name, ", ".join(map(str, items[:most])) + more
 
 
-def _figures(quantity: Quantity) -> tuple[str, str, str]:
+def _formatted(quantity: Quantity) -> tuple[str, str, str]:
     """Before, after and sigma, each to about the sigma's second digit."""
     digits = min(max(1 - math.floor(math.log10(quantity.sigma)), 0), 4) if quantity.sigma else 3
+    # Adding zero takes the sign off -0.0.
     before, after = (
         f"{round(each, digits) + 0.0:.{digits}f}" for each in (quantity.before, quantity.after)
     )
@@ -141,17 +138,6 @@ def _urdf(mapping: Mapping) -> Iterator[str]:
         if stated:
             yield "<p>As a correction, which is a fixed joint after the present optical frame:</p>"
             yield origin(stated.inverse() @ robot.mount)
-
-
-def _table(heading: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    head = "".join(f"<th scope=col>{each}</th>" for each in heading)
-    body = "".join(
-        f"<tr><th scope=row>{html.escape(name)}</th>"
-        + "".join(f"<td>{html.escape(each)}</td>" for each in cells)
-        + "</tr>\n"
-        for name, *cells in rows
-    )
-    return f"<table>{head and f'<tr>{head}</tr>'}{body}</table>"
 
 
 def _figure(draw: Callable[[Axes, Mapping], None], mapping: Mapping) -> Figure:

@@ -90,10 +90,8 @@ def compare(
         if np.linalg.matrix_rank(true_positions - true_positions[0], 1e-6) < 2:
             raise InputError("a path that is a point or a straight line cannot be aligned")
         fit = rigid_fit(positions, true_positions)
-        positions, rotations = (
-            fit.to_parent(positions),
-            Rotation.from_matrix(fit.rotation) * rotations,
-        )
+        positions = fit.to_parent(positions)
+        rotations = Rotation.from_matrix(fit.rotation) * rotations
         covariances = None if covariances is None else fit.rotation @ covariances @ fit.rotation.T
     times = (estimate.stamps_ns[used] - truth.stamps_ns[0]) / 1e9
     angles = (true_rotations.inv() * rotations).magnitude()

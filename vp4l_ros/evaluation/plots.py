@@ -1,4 +1,4 @@
-"""Pictures of a comparison."""
+"""Pictures of a map and of a comparison."""
 
 from __future__ import annotations
 
@@ -20,10 +20,8 @@ _MAX_POINTS = 20_000
 
 def draw_luminaires(axes: Axes, luminaires: list[Luminaire]) -> None:
     """A plan view, coloured by modulation."""
-    outlines, fills = (
-        [outline_of(each)[:, :2] for each in luminaires],
-        [_FILLS[each.modulation] for each in luminaires],
-    )
+    outlines = [outline_of(each)[:, :2] for each in luminaires]
+    fills = [_FILLS[each.modulation] for each in luminaires]
     axes.add_collection(
         PolyCollection(outlines, facecolors=fills, edgecolors="#888", linewidths=0.5)
     )

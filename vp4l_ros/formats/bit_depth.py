@@ -25,5 +25,5 @@ class BitDepth:
         fitting = (n for n in depths if np.count_nonzero(samples > max(2**n - 1, 1)) <= hot)
         self._recent.append(next(fitting, 16))
         bits = max(self._recent)
-        scaled = np.nan_to_num(samples) * 2.0 ** (8 - bits) if is_real else samples >> bits - 8
+        scaled = np.nan_to_num(samples) * 2.0 ** (8 - bits) if is_real else samples >> (bits - 8)
         return scaled.clip(0, 255).astype(np.uint8)

@@ -28,6 +28,7 @@ _DISTORTION_KEYS = (
     *("distortion_coefficients", "distortion_coeffs", "dist_coeffs", "dist_coeff"),
     *("distcoeffs", "distortion", "dist", "d"),
 )
+_MAX_SIDE = 20  # Of a matrix that is given as rows. It is above any that a calibration has.
 _CALIBRATION_KEY = re.compile(
     r"^[^#\n]*\b(camera_?matrix|intrinsics|distortion_\w+|image_width|mtx|k)[\"']?\s*:",
     re.MULTILINE | re.IGNORECASE,
@@ -92,9 +93,8 @@ def rectified_camera(
     rectification = None
     if turn is not None and turn.any():
         rectification = turn.reshape(3, 3)
-        if not np.allclose(
-            rectification.clip(-2, 2) @ rectification.clip(-2, 2).T, np.eye(3), atol=1e-3
-        ):
+        bounded = rectification.clip(-2, 2)  # Or the product could overflow.
+        if not np.allclose(bounded @ bounded.T, np.eye(3), atol=1e-3):
             raise InputError("the rectification matrix is no rotation")
     return Camera(width, height, projection.reshape(3, 4)[:, :3], rectification=rectification)
 
@@ -143,9 +143,8 @@ def _camera_matrix(document: Mapping) -> np.ndarray:
 
 def _stated_model(document: Mapping, distortion: np.ndarray | None) -> str:
     if distortion is None:
-        if misspelt := [
-            key for key in document if key.startswith("dis") and key != "distortion_model"
-        ]:
+        misspelt = [key for key in document if key.startswith("dis") and key != "distortion_model"]
+        if misspelt:
             raise InputError(
                 f"unknown key {shown(misspelt[0])}; did you mean 'distortion_coefficients'?"
             )
@@ -169,10 +168,6 @@ def _matrix(document: Mapping, keys: tuple[str, ...], count: int = 0) -> np.ndar
     value = document[key]
     with about(key):
         value = value.get("data") if isinstance(value, Mapping) else value
-        if isinstance(value, list) and all(isinstance(row, list) for row in value[:20]):
-            value = [
-                each
-                for row in value[:20]
-                for each in (row[:20] if isinstance(row, list) else [row])
-            ]
+        if isinstance(value, list) and all(isinstance(row, list) for row in value):
+            value = [each for row in value[:_MAX_SIDE] for each in row[:_MAX_SIDE]]
         return np.array(parse_numbers(value, count or len(value or ()), "its data"))

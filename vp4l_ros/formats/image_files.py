@@ -24,9 +24,9 @@ def load_image(path: str | Path, size: tuple[int, int] | None = None) -> np.ndar
     with about(path):
         data = memoryview(read_bytes(Path(path), MAX_IMAGE_FILE_BYTES))
         image = decode_image(data)
-        return (
-            decode_image(data, upright=True) if image.shape == size != image.shape[::-1] else image
-        )
+        rows, columns = image.shape
+        lies_on_its_side = rows != columns and size == (rows, columns)
+        return decode_image(data, upright=True) if lies_on_its_side else image
 
 
 def load_frames(path: str | Path) -> Iterator[np.ndarray]:
@@ -39,13 +39,9 @@ def load_frames(path: str | Path) -> Iterator[np.ndarray]:
     try:
         video.set(cv2.CAP_PROP_ORIENTATION_AUTO, 0)
         count = 0
-        with about(path):
-            if video.isOpened() and video.get(cv2.CAP_PROP_FRAME_WIDTH) > 0:
-                width, height = (
-                    video.get(cv2.CAP_PROP_FRAME_WIDTH),
-                    video.get(cv2.CAP_PROP_FRAME_HEIGHT),
-                )
-                check_image_size(int(width), int(height))
+        if video.isOpened() and (width := int(video.get(cv2.CAP_PROP_FRAME_WIDTH))) > 0:
+            with about(path):
+                check_image_size(width, int(video.get(cv2.CAP_PROP_FRAME_HEIGHT)))
         while (frame := video.read()[1]) is not None:
             yield cv2.cvtColor(frame, cv2.COLOR_BGR2GRAY)
             count += 1

@@ -106,7 +106,8 @@ def _columns(header: list[str]) -> dict[str, tuple[int, float]]:
     for name, _ in names:
         # Other columns are welcome, but one that was meant for us must not be dropped in silence.
         close = difflib.get_close_matches(name, absent, n=1, cutoff=0.8)
-        close += [each for each in absent if name == each.rpartition("_")[0] != "marker" and name]
+        if name not in ("", "marker"):  # Such as yaw for yaw_deg.
+            close += [each for each in absent if each.rpartition("_")[0] == name]
         if close and name not in columns:
             raise InputError(f"unknown column {shown(name)}; did you mean {close[0]!r}?")
     needed: tuple[str, ...] = (*_CENTER_COLUMNS, *_SIZE_COLUMNS)
@@ -144,7 +145,8 @@ def _entry(cells: dict[str, str], columns: dict[str, tuple[int, float]]) -> dict
     if "diameter" in cells or not columns.keys() & {"length", "x1"}:
         if has_vertices or cells.keys() & set(_SIZE_COLUMNS):
             raise InputError("has a diameter, so it is round: leave its sides and vertices empty")
-        entry["center"], (entry["diameter"],) = group(_CENTER_COLUMNS), group(("diameter",))
+        entry["center"] = group(_CENTER_COLUMNS)
+        entry["diameter"] = group(("diameter",))[0]
     elif has_vertices or "length" not in columns:
         entry["vertices"] = [group(_VERTEX_COLUMNS[index : index + 3]) for index in (0, 3, 6, 9)]
     else:

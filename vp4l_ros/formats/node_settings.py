@@ -45,11 +45,8 @@ def localizer_settings(solver: Mapping[str, Any]) -> LocalizerSettings:
 def given_camera(detector: Mapping[str, Any], rectified: bool) -> Camera | None:
     """The camera that takes camera_info's place: the `lens` parameters', or else a file's."""
     if not detector["lens.fx"]:
-        return (
-            load_camera(Path(detector["calibration"]).expanduser(), rectified)
-            if detector["calibration"]
-            else None
-        )
+        path = detector["calibration"]
+        return load_camera(Path(path).expanduser(), rectified) if path else None
     lens = {name.removeprefix("lens."): value for name, value in detector.items()}
     matrix = np.array([lens["fx"], lens["skew"], lens["cx"], 0, lens["fy"], lens["cy"], 0, 0, 1])
     distortion = np.array([lens[name] for name in LENS_COEFFICIENTS[lens["model"]]])

@@ -12,14 +12,15 @@ from vp4l_ros.localization.settings import LocalizerSettings
 _SETTINGS = LocalizerSettings()
 MOUNT_AXES = ("x", "y", "z", "roll", "pitch", "yaw")
 _LENS_NUMBERS = ("fy", "cx", "cy", "skew", "k1", "k2", "k3", "k4", "k5", "k6", "p1", "p2")
-_AMCL_ONLY = "alpha5"
+_AMCL_ONLY = "alpha5"  # No misspelling of ours, though it is close.
+_LARGEST = 1e9
 
 
 @dataclass(frozen=True)
 class Parameter:
     default: bool | float | str
     description: str
-    limits: tuple[float, float] = (-1e9, 1e9)
+    limits: tuple[float, float] = (-_LARGEST, _LARGEST)
     choices: tuple[str, ...] = ()
 
     def checked(self, name: str, value: Any) -> Any:
@@ -39,13 +40,11 @@ class Parameter:
         return value
 
 
-def _setting(name: str, description: str, *limits: float) -> dict[str, Parameter]:
-    default = getattr(_SETTINGS, name)
-    return {
-        name: Parameter(default, description, (limits[0], limits[1]))
-        if limits
-        else Parameter(default, description)
-    }
+def _setting(
+    name: str, description: str, lowest: float = -_LARGEST, highest: float = _LARGEST
+) -> dict[str, Parameter]:
+    """One whose default is the localizer's own."""
+    return {name: Parameter(getattr(_SETTINGS, name), description, (lowest, highest))}
 
 
 _AUTOSTART = {"autostart": Parameter(True, "Configure and activate without a lifecycle manager.")}

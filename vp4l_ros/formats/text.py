@@ -32,14 +32,16 @@ def about(place: object) -> Iterator[None]:
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
+    too_large = InputError(f"is larger than the limit of {limit >> 20} MB")
     try:
-        too_large = path.stat().st_size > limit
+        if path.stat().st_size > limit:
+            raise too_large
         with path.open("rb") as file:
-            data = b"" if too_large else file.read(limit + 1) if not path.is_file() else file.read()
+            data = file.read() if path.is_file() else file.read(limit + 1)  # A pipe has no size.
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}") from None
-    if too_large or len(data) > limit:
-        raise InputError(f"is larger than the limit of {limit >> 20} MB")
+    if len(data) > limit:
+        raise too_large
     return data
 
 

@@ -76,8 +76,6 @@ def _tum_sample(text: str) -> tuple[int, Pose, None]:
         raise InputError(f"the time {cells[0]} is too large to be in seconds")
     if max(map(abs, values)) > 1e9:
         raise InputError("a value is out of range")
-    return (
-        round(Decimal(cells[0] if seconds else 0).scaleb(9)),
-        Pose.from_quaternion(values[:3], values[3:]),
-        None,
-    )
+    # A float would lose the nanoseconds. One that is zero may have an exponent beyond a Decimal's.
+    stamp_ns = round(Decimal(cells[0]).scaleb(9)) if seconds else 0
+    return stamp_ns, Pose.from_quaternion(values[:3], values[3:]), None

@@ -55,11 +55,8 @@ def parse_yaml(text: str) -> Any:
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark
         line = mark.line if mark else 0
-        tabs = (
-            " (indent with spaces, not tabs)"
-            if "\t" in "".join(text.split("\n")[line : line + 1])
-            else ""
-        )
+        has_tab = "\t" in "".join(text.split("\n")[line : line + 1])
+        tabs = " (indent with spaces, not tabs)" if has_tab else ""
         raise InputError(f"line {line + 1}: not valid YAML: {error.problem}{tabs}") from None
     except yaml.YAMLError as error:
         raise InputError(f"not valid YAML: {str(error).splitlines()[0]}") from None

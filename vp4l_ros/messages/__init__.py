@@ -12,10 +12,8 @@ from vp4l_ros.geometry.pose import Pose
 Fields = dict[str, Any]
 IMAGE, COMPRESSED_IMAGE = "sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"
 CAMERA_INFO, ODOMETRY = "sensor_msgs/msg/CameraInfo", "nav_msgs/msg/Odometry"
-POSE, POSE_WITH_COVARIANCE = (
-    "geometry_msgs/msg/PoseStamped",
-    "geometry_msgs/msg/PoseWithCovarianceStamped",
-)
+POSE = "geometry_msgs/msg/PoseStamped"
+POSE_WITH_COVARIANCE = "geometry_msgs/msg/PoseWithCovarianceStamped"
 TRANSFORMS = "tf2_msgs/msg/TFMessage"
 
 
@@ -30,11 +28,10 @@ def stamp_of(message: Any) -> int:
 
 def pose_of(part: Any) -> Pose:
     """From a geometry_msgs Pose or Transform."""
-    p, q = (
-        (part.position, part.orientation)
-        if hasattr(part, "position")
-        else (part.translation, part.rotation)
-    )
+    if hasattr(part, "position"):
+        p, q = part.position, part.orientation
+    else:
+        p, q = part.translation, part.rotation
     return Pose.from_quaternion([p.x, p.y, p.z], [q.x, q.y, q.z, q.w])
 
 
@@ -47,6 +44,7 @@ def header(stamp_ns: int, frame_id: str) -> Fields:
 
 
 def xyz(values: Any) -> Fields:
+    """A point or, from four values, a quaternion."""
     return dict(zip("xyzw", map(float, values), strict=False))
 
 

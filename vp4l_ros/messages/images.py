@@ -52,7 +52,8 @@ def _from_raw(message: Any, data: np.ndarray, depth: BitDepth) -> np.ndarray:
     found = _LAYOUT.fullmatch(_ALIASES.get(encoding, encoding))
     if not found:
         raise UnknownEncodingError(f"the encoding {shown(message.encoding)} is not supported")
-    layout, sample_bytes = found[1] or found[3], 2 if found[2] == "16" else 1
+    layout = found[1] or found[3]
+    sample_bytes = 2 if found[2] == "16" else 1
     channels = _CHANNELS.get(layout, 1)
     row_bytes = width * channels * sample_bytes
     if layout.startswith("nv") and step * height == len(data):
@@ -77,8 +78,6 @@ def _green(mosaic: np.ndarray, layout: str) -> np.ndarray:
     """Green, filled in along each row: demosaicing across rows would blur the stripes."""
     grey = cv2.filter2D(mosaic, -1, np.array([[0.5, 0, 0.5]]))
     first = int(layout.removeprefix("bayer_")[0] != "g")
-    grey[0::2, first::2], grey[1::2, 1 - first :: 2] = (
-        mosaic[0::2, first::2],
-        mosaic[1::2, 1 - first :: 2],
-    )
+    for green in (np.s_[0::2, first::2], np.s_[1::2, 1 - first :: 2]):
+        grey[green] = mosaic[green]
     return grey

@@ -59,6 +59,7 @@ _LUMINAIRES = _layout(
 
 def corners_cloud(stamp_ns: int, frame_id: str, sightings: Sequence[Sighting]) -> Fields:
     table = np.zeros((len(sightings), 4), _CORNERS)
+    # The f8 fields as one array. They follow x, y, z and track, and are followed by shape.
     values = table.view(np.float64).reshape(len(sightings), 4, _CORNERS.itemsize // 8)[..., 2:-1]
     for row, sighting in zip(values, sightings, strict=True):
         pairs = [getattr(sighting, name) for name in _PAIRS]
@@ -79,11 +80,8 @@ def read_corners(cloud: Any) -> list[Sighting]:
     shapes = [Shape(each) for each in table["shape"][:, 0].tolist()]
     rays, corners = _get(table, _RAYS).reshape(-1, 4, 2, 3), _get(table, ["u", "v"])
     pairs = {name: _get(table, [f"{field}0", f"{field}1"]) for name, field in _PAIRS.items()}
-    markers, shifts, growths = (
-        _get(table, _MARKER)[:, 0],
-        table["shift_sigma"],
-        table["growth_sigma"],
-    )
+    markers = _get(table, _MARKER)[:, 0]
+    shifts, growths = table["shift_sigma"], table["growth_sigma"]
     seen = np.isfinite(pairs["edge_sigmas"][..., 0])
     lengths = np.linalg.norm(rays[seen].clip(-2, 2), axis=-1)
     sizes = np.concatenate([pairs["edge_sigmas"][seen], pairs["pixel_angles"][seen]])

@@ -39,7 +39,7 @@ class Results:
         return list(self.errors[Setting()])
 
 
-def all_settings() -> list[Setting]:
+def _all_settings() -> list[Setting]:
     settings = [
         Setting(tilt_deg=tilt, occluded=hidden) for hidden in (False, True) for tilt in TILTS
     ]
@@ -50,7 +50,7 @@ def all_settings() -> list[Setting]:
 
 
 def run_experiments(runs: int, seed: int, jobs: int) -> Results:
-    settings = all_settings()
+    settings = _all_settings()
     batches = [
         (setting, range(runs)[first : first + _BATCH])
         for setting in settings
@@ -62,7 +62,7 @@ def run_experiments(runs: int, seed: int, jobs: int) -> Results:
         tqdm(total=runs * len(settings), unit=" runs", leave=False, disable=None) as progress,
     ):
         for (setting, _), errors in zip(
-            batches, pool.map(partial(run_batch, seed), batches), strict=True
+            batches, pool.map(partial(_run_batch, seed), batches), strict=True
         ):
             rows[setting].append(errors)
             progress.update(len(errors))
@@ -74,7 +74,7 @@ def run_experiments(runs: int, seed: int, jobs: int) -> Results:
     )
 
 
-def run_batch(seed: int, batch: tuple[Setting, range]) -> np.ndarray:
+def _run_batch(seed: int, batch: tuple[Setting, range]) -> np.ndarray:
     """(runs, methods, 4). Each run has its own seed, so the result does not depend on batching."""
     setting, runs = batch
     table, rows = methods(), []

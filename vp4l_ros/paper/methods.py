@@ -21,23 +21,23 @@ from vp4l_ros.solvers.vp4l import solve_vp4l
 
 # Metres of position, then degrees about x, y and z; NaN for what a method does not give.
 Method = Callable[[Sample, np.random.Generator], np.ndarray]
-_HANDICAP = 0.1
+_HANDICAP = 0.1  # The share of P4L's runs with wrong correspondences, and eCA-RSSR's error.
 _BOUND_DRAWS = 64
 
 
 def methods() -> dict[str, Method]:
     """With PoseLib where it is installed. Only V-P4L and ours must find correspondences."""
     table: dict[str, Method] = {
-        "V-P4L basic": lambda sample, _: _vp4l(sample, "basic", False),
-        "V-P4L basic 2D": lambda sample, _: _vp4l(sample, "basic", True),
-        "V-P4L-DH": lambda sample, _: _vp4l(sample, "dh", False),
-        "V-P4L-DH 2D": lambda sample, _: _vp4l(sample, "dh", True),
+        "V-P4L basic": lambda sample, _: _vp4l(sample, "basic", height_known=False),
+        "V-P4L basic 2D": lambda sample, _: _vp4l(sample, "basic", height_known=True),
+        "V-P4L-DH": lambda sample, _: _vp4l(sample, "dh", height_known=False),
+        "V-P4L-DH 2D": lambda sample, _: _vp4l(sample, "dh", height_known=True),
         "P4L handicapped": lambda sample, random: _p4l(sample, random, _HANDICAP),
         "P4L": lambda sample, random: _p4l(sample, random, 0),
         "eCA-RSSR handicapped": lambda sample, random: _eca_rssr(sample, random, _HANDICAP),
         "eCA-RSSR": lambda sample, random: _eca_rssr(sample, random, 0),
-        "IPPE": lambda sample, _: opencv_errors(sample, cv2.SOLVEPNP_IPPE),
-        "SQPnP": lambda sample, _: opencv_errors(sample, cv2.SOLVEPNP_SQPNP),
+        "IPPE": lambda sample, _: _opencv(sample, cv2.SOLVEPNP_IPPE),
+        "SQPnP": lambda sample, _: _opencv(sample, cv2.SOLVEPNP_SQPNP),
         "refined": lambda sample, _: _errors(sample, refined(sample).pose),
         "refined 2D": lambda sample, _: _errors(sample, refined(sample, height=True).pose),
         "refined, up known": lambda sample, _: _errors(sample, refined(sample, up=True).pose),
@@ -66,7 +66,7 @@ def opencv_pose(points: np.ndarray, pixels: np.ndarray, matrix: np.ndarray, flag
     return Pose(rotation_from_vector(turn), shift.ravel()).inverse()
 
 
-def opencv_errors(sample: Sample, flag: int) -> np.ndarray:
+def _opencv(sample: Sample, flag: int) -> np.ndarray:
     # In the luminaire's own frame, where its vertices have z = 0 as IPPE expects.
     points = sample.luminaire.pose.to_child(sample.luminaire.vertices) * [1, 1, 0]
     return _errors(

@@ -80,16 +80,8 @@ _STATED: tuple[tuple[tuple[str, list[int], str], ...], ...] = (
 
 def results_as_markdown(results: Results) -> str:
     answered = f"The refined solver answered in {results.answered('refined'):.2%} of all runs."
-    return (
-        "\n\n".join(
-            [
-                _markdown(list(_against_paper(results))),
-                _markdown(list(_side_by_side(results))),
-                answered,
-            ]
-        )
-        + "\n"
-    )
+    tables = [_markdown(list(rows(results))) for rows in (_against_paper, _side_by_side)]
+    return "\n\n".join([*tables, answered]) + "\n"
 
 
 def _against_paper(results: Results) -> Iterator[list[str]]:
@@ -104,13 +96,12 @@ def _against_paper(results: Results) -> Iterator[list[str]]:
                 name = f"{peer} 2D" if in_2d else peer
                 fresh = name in results.methods and (measure, in_2d) not in shown
                 cells.append(_ends(results, settings, name, measure) if fresh else "")
-            unit = (
-                "cm"
-                if measure == _POSITION
-                else f"° about {''.join(' xyz'[axis] for axis in measure)}"
-            )
-            yield ["" if shown else sweep, method, unit, stated, *cells]
+            yield ["" if shown else sweep, method, _unit(measure), stated, *cells]
             shown.append((measure, in_2d))
+
+
+def _unit(measure: list[int]) -> str:
+    return "cm" if measure == _POSITION else "° about " + "".join("xyz"[n - 1] for n in measure)
 
 
 def _ends(results: Results, settings: list[Setting], method: str, measure: list[int]) -> str:

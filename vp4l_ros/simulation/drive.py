@@ -25,6 +25,7 @@ from vp4l_ros.vlc.transmitter import encode
 
 START_NS = 1_700_000_000_000_000_000
 _ODOMETRY_HZ = 50
+_ODOMETRY_TAIL_NS = 140_000_000  # It goes on so long after the last frame.
 _STANDING_SECONDS, _SPEEDING_UP_SECONDS = 1.0, 0.6
 _SLIP_SECONDS = 0.2
 _MOVED_METRES = 0.4
@@ -76,7 +77,7 @@ class Moment:
 
 
 class Drive:
-    """`map` and `mount` are what the robot is told. `hung` and the names with `true` are so."""
+    """The robot is told `map` and `mount`. The truth is `hung`, `true_mount` and `true_camera`."""
 
     mount = Pose(rotation_from_vector([0, 0, -math.pi / 2]), np.array([0.1, 0, 0.3]))
 
@@ -84,10 +85,8 @@ class Drive:
         self.settings, errors = settings, settings.installation
         self._route_seed = settings.seed if settings.route_seed is None else settings.route_seed
         robot_seed = settings.seed if settings.robot_seed is None else settings.robot_seed
-        route, robot = (
-            np.random.default_rng(self._route_seed),
-            np.random.default_rng([robot_seed, 7]),
-        )
+        route = np.random.default_rng(self._route_seed)
+        robot = np.random.default_rng([robot_seed, 7])
         site = np.random.default_rng([settings.seed, 13])
         self._routes = [
             make_route(
@@ -115,7 +114,7 @@ class Drive:
     def base_pose(self, time: float) -> Pose:
         return self._floor.under(self._on_route(time, self._is_carried(time)))
 
-    def moments(self, wants_image: Callable[[int], bool] = bool) -> Iterator[Moment]:
+    def moments(self, wants_image: Callable[[int], bool] = lambda _: True) -> Iterator[Moment]:
         """Odometry and frames in the order of their arrival, odometry first and last.
 
         `wants_image` is asked with each stamp, and may spare that frame's rendering.
@@ -142,7 +141,7 @@ class Drive:
             mount = self.true_mount.moved(np.array([0, 0, 0, *shake, 0]))
             if wants_image(frame.stamp_ns):
                 yield self._seen(frame, eye, mount, time, exposed)
-        while waiting.stamp_ns <= arrival_ns + 140_000_000:
+        while waiting.stamp_ns <= arrival_ns + _ODOMETRY_TAIL_NS:
             yield waiting
             waiting = next(odometry)
 
@@ -156,10 +155,8 @@ class Drive:
             return self._floor.under(self._on_route(when, carried)) @ mount
 
         if isinstance(eye, Renderer):
-            fixtures, photos = (
-                [] if blind or self._photos else self.fixtures,
-                None if blind else self._photos,
-            )
+            fixtures = [] if blind or self._photos else self.fixtures
+            photos = None if blind else self._photos
             return replace(frame, image=eye.render(fixtures, path, exposed, ceiling=photos))
         if blind:
             return frame
@@ -214,14 +211,15 @@ class Drive:
         error = settings.installation.survey_error
         mapped = {key: surveyed(each, error, random) for key, each in hung.items()}
 
-        def passed(share: float) -> int:
+        def overhead(share: float) -> int:
+            """The mapped luminaire that is nearest after this share of the drive."""
             place = self.base_pose(share * settings.seconds).position
             return min(mapped, key=lambda key: math.dist(mapped[key].center, place))
 
         if settings.unmapped:
-            del mapped[passed(random.uniform(0, 1))]
+            del mapped[overhead(random.uniform(0, 1))]
         if settings.moved:
-            key = passed(random.uniform(0.2, 1))
+            key = overhead(random.uniform(0.2, 1))
             hung[key] = rehung(hung[key], _MOVED_METRES, random)
         free_ids = (key for key in range(MAX_ID, 0, -1) if key not in hung)
         for key, fate in zip(list(hung), random.uniform(size=len(hung)).tolist(), strict=True):

@@ -19,7 +19,7 @@ def drive_messages(
     drive: Drive,
     odometry: str = "tf",
     start_ns: int = START_NS,
-    wants_image: Callable[[int], bool] = bool,
+    wants_image: Callable[[int], bool] = lambda _: True,
 ) -> Iterator[tuple[str, str, int, messages.Fields]]:
     """Relative topic, type, time of arrival and contents. `odometry` is tf, topic or none."""
     stamp_ns = start_ns - _MOUNT_LEAD_NS

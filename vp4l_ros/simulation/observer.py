@@ -20,9 +20,11 @@ _ALONG = np.linspace(0, 1, 9)
 _BORDER, _MIN_EDGE = 6.0, 10.0  # Pixels.
 # Pixels: each ray alone, each edge as a whole, and all of a light's edges while it is seen.
 _NOISE = {Shape.RECTANGLE: (0.02, 0.02, 0.05), Shape.STRIP: (0.04, 0.04, 0.5)}
-_END_NOISE, _SPOT_NOISE, _RIM_NOISE = 0.3, 0.06, 0.05  # The last is a share of the radius.
+_END_NOISE, _SPOT_NOISE = 0.3, 0.06  # Pixels: of a strip's end, and of a disc's centre.
+_RIM_NOISE = 0.05  # A share of a disc's radius.
 _FRAMES_TO_READ, _ROWS_TO_READ = 4, 70
-_NEAREST, _MAX_SLANT = 40, math.radians(75)
+_NEAREST = 40  # Luminaires that are tried in each frame.
+_MAX_SLANT = math.radians(75)  # Of a corner of the image that the lens model does not reach.
 
 
 @dataclass
@@ -49,6 +51,7 @@ class Observer:
         self._random = np.random.default_rng([seed, 17])
         self._tracks: dict[int, _Track] = {}
         self._last_number = 0
+        self._twist = np.zeros((2, 3))  # The camera's velocity and spin, in its own frame.
         self._size = np.array([true.width, true.height]) - 1
         corners = true.rays(self._size * np.array([[0.0, 0], [0, 1], [1, 0], [1, 1]]))
         self._widest = np.nan_to_num(np.arccos(corners[:, 2]), nan=_MAX_SLANT).max()
@@ -65,9 +68,8 @@ class Observer:
         near, vertices = near[facing], vertices[facing]
         spans = following(vertices) - vertices
         pixels = self._pixels(vertices[:, :, None] + spans[:, :, None] * _ALONG[:, None])
-        visible: np.ndarray = np.asarray((pixels > _BORDER) & (pixels < self._size - _BORDER)).all(
-            -1
-        )  # type: ignore[assignment]
+        inside = (pixels > _BORDER) & (pixels < self._size - _BORDER)
+        visible = np.asarray(inside.all(-1))
         shown = visible.any((1, 2))
         near, vertices, spans, pixels, visible = (
             each[shown] for each in (near, vertices, spans, pixels, visible)
@@ -159,15 +161,9 @@ class Observer:
             marker = self._stated.rays(self._pixels(camera.to_child(light.marker)))
         # Which edge comes first tells nothing, except that a strip's is a long one.
         order = np.roll(np.arange(4), track.number * (2 if light.shape == Shape.STRIP else 1))
-        columns = (
-            corners,
-            rays,
-            alone * angles,
-            rows + 0 * angles,
-            angles,
-            shifts + 0 * angles[:, 0],
-        )
-        corners, rays, sigmas, rows, angles, shifts = (each[order] for each in columns)
+        corners, rays, rows, angles = corners[order], rays[order], rows[order], angles[order]
+        # An edge that is not seen has NaN for its angles, and so for all of these.
+        sigmas, rows, shifts = alone * angles, rows + 0 * angles, shifts[order] + 0 * angles[:, 0]
         return Sighting(
             track.number,
             corners,

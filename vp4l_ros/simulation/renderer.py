@@ -107,6 +107,7 @@ class Renderer:
     ) -> np.ndarray:
         """The light that gives each pixel the photograph's own grey level."""
         x, y, is_ahead = self._meet(ceiling.pose, pose, twist, np.s_[:, :], offset)
+        # Both limits lie off the photograph, and within the 16 bits that remap takes.
         u, v = (
             np.where(is_ahead, each / ceiling.pixel_size, -9).clip(-9, 32000) for each in (x, y)
         )

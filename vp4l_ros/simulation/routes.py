@@ -97,6 +97,7 @@ def _steered(
         spin += (wanted - spin) * _STEP_SECONDS / _SPIN_SECONDS
         pace = speed * (1.05 + 0.2 * math.sin(0.9 * time + phase)) / (1 + 0.6 * spin**2)
         heading, step = yaw + spin * _STEP_SECONDS / 2, pace * _STEP_SECONDS
-        x, y, yaw = x + step * math.cos(heading), y + step * math.sin(heading), 2 * heading - yaw
+        x, y = x + step * math.cos(heading), y + step * math.sin(heading)
+        yaw = 2 * heading - yaw  # The heading is that of the step's middle.
     spline = CubicSpline(times, states)
     return lambda time: Pose.from_xy_yaw(*spline(time).tolist())
