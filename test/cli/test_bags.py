@@ -7,6 +7,7 @@ from backports import zstd
 from rosbags import rosbag1, rosbag2
 
 from vp4l_ros.bags.reader import Bag, typestore
+from vp4l_ros.bags.storage import Topic
 
 IMAGES = 18
 
@@ -123,6 +124,12 @@ def test_a_topic_that_we_do_not_use_never_stops_a_replay(replay, records, tmp_pa
         clean,
         "",
     )
+
+
+def test_a_damaged_pose_is_named_with_its_bag_and_topic(vp4l, tmp_path):
+    junk = Topic("/pose", "geometry_msgs/msg/PoseStamped", 1)
+    bag = write(tmp_path / "run", [(junk, 1, b"junk")])
+    assert "run: /pose: a message is not a valid" in vp4l("evaluate", bag, status=1).err
 
 
 @pytest.mark.parametrize(

@@ -110,6 +110,12 @@ def test_a_frequency_is_read_from_stripes_in_either_direction(vp4l, shoot, rotat
     assert light["frequency_hz"] == pytest.approx(2500, rel=0.01)
 
 
+def test_check_names_a_beacon_by_the_row_time_of_the_parameters(vp4l, shoot, tmp_path):
+    shoot(8)
+    (tmp_path / "robot.yaml").write_text("/**/decoder: {ros__parameters: {row_time: 30.0e-6}}")
+    assert "ID 8" in vp4l("check", "map.yaml", "photo.png", "--params-file", "robot.yaml").out
+
+
 def test_decode_and_check_say_why_a_light_cannot_be_read(vp4l, shoot):
     shoot(exposure=3.3e-4)
     for command in ("decode", "check"):

@@ -43,6 +43,12 @@ def test_a_fault_gives_right_poses_or_none_and_is_named(
     assert cause in vp4l("check", "map.yaml", "bag").out
 
 
+def write_bag(path, records):
+    with bag_writer(path) as write:
+        for topic, *rest in sorted(records, key=lambda each: each[2]):
+            write(f"/{topic}", *rest)
+
+
 @pytest.fixture
 def plain(tmp_path, vp4l, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -84,13 +90,8 @@ def test_replay_obeys_an_initialpose_in_the_bag_and_writes_tf_and_diagnostics(
 ):
     when_ns = START_NS + 200_000_000
     told = messages.pose_with_covariance(0, "map", plain.base_pose(0.2), np.zeros(36))
-    records = [
-        *drive_messages(plain),
-        ("initialpose", messages.POSE_WITH_COVARIANCE, when_ns, told),
-    ]
-    with bag_writer(tmp_path / "told") as write:
-        for topic, *rest in sorted(records, key=lambda each: each[2]):
-            write(f"/{topic}", *rest)
+    start = ("initialpose", messages.POSE_WITH_COVARIANCE, when_ns, told)
+    write_bag(tmp_path / "told", [*drive_messages(plain), start])
     (result,) = vp4l(
         "replay", "told", "--map", "drive/map.yaml", "--output-bag", "out", "--json"
     ).lines
@@ -99,6 +100,40 @@ def test_replay_obeys_an_initialpose_in_the_bag_and_writes_tf_and_diagnostics(
         last = {topic: bag.decode(topic, data) for topic, _, data in bag.records(bag.topics)}
     assert last["/tf"].transforms[0].child_frame_id == "odom"
     assert last["/diagnostics"].status[0].message == "tracking"
+
+
+def test_check_takes_the_map_and_its_frame_from_the_parameters(vp4l, plain, tmp_path):
+    told = messages.pose_with_covariance(0, "site", plain.base_pose(0.2), np.zeros(36))
+    start = ("initialpose", messages.POSE_WITH_COVARIANCE, START_NS + 200_000_000, told)
+    write_bag(tmp_path / "told", [*drive_messages(plain), start])
+    (tmp_path / "robot.yaml").write_text(
+        "/**/solver: {ros__parameters: {map: drive/map.yaml, global_frame_id: site}}"
+    )
+    assert "ok: 8 poses" in vp4l("check", "told", "--params-file", "robot.yaml").out
+
+
+def test_a_bag_of_corners_takes_the_camera_info_that_is_named(vp4l, plain, tmp_path):
+    blank = messages.camera_info(START_NS, "back", plain.settings.camera) | {"k": np.zeros(9)}
+    other = ("back/camera_info", messages.CAMERA_INFO, START_NS, blank)
+    write_bag(tmp_path / "two", [*drive_messages(plain), other])
+    for topic, is_bad in (("back/camera_info", True), ("camera/camera_info", False)):
+        output = vp4l("replay", "two", "--camera-info-topic", topic)
+        assert ("uncalibrated" in output.err) == is_bad
+
+
+def test_a_bad_transform_elsewhere_does_not_spoil_a_trajectory_from_tf(vp4l, plain, tmp_path):
+    gyro = messages.transform_stamped(0, "base_link", "gyro", plain.mount)
+    gyro["transform"]["translation"]["x"] = np.nan
+    bad = ("tf_static", messages.TRANSFORMS, START_NS, {"transforms": [gyro]})
+    write_bag(tmp_path / "gyro", [*drive_messages(plain), bad])
+    output = vp4l("evaluate", "gyro", "--topic", "tf:odom:base_link", "--interpolate", "--json")
+    assert output.lines[0]["matched"] > 20
+    assert "base_link to gyro" in output.err
+
+
+def test_a_ceiling_with_no_luminaire_left_to_move_is_refused(vp4l, tmp_path):
+    words = ["--columns", 1, "--rows", 1, "--unmapped", "--moved"]
+    assert "too few luminaires" in vp4l("simulate", tmp_path / "drive", *words, status=1).err
 
 
 def test_photographs_become_a_ceiling_with_a_true_map(vp4l, shared_data, tmp_path, monkeypatch):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
@@ -16,8 +17,11 @@ from vp4l_ros.errors import InputError
 from vp4l_ros.formats.text import about
 from vp4l_ros.formats.trajectories import Trajectory
 from vp4l_ros.geometry.pose import Pose
+from vp4l_ros.localization.events import Transform
 from vp4l_ros.localization.intake.transforms import TransformHistory
+from vp4l_ros.messages.events import transforms_in
 
+_log = logging.getLogger(__name__)
 _POSE_TYPES = (messages.POSE_WITH_COVARIANCE, messages.POSE, messages.ODOMETRY)
 _OURS = ("pose_with_covariance", "pose")
 _TF_LAG_NS = 3_000_000_000
@@ -72,7 +76,8 @@ def likely_topic(bag: Bag, truth: bool) -> str:
 
 def _frame_of(bag: Bag, topic: str) -> str:
     records = islice(bag.records([topic]), 1)
-    return "".join(bag.decode(topic, data).header.frame_id for _, _, data in records)
+    with about(f"{bag.path}: {topic}"):
+        return "".join(bag.decode(topic, data).header.frame_id for _, _, data in records)
 
 
 def _from_topic(bag: Bag, topic: str) -> Iterator[Sample]:
@@ -86,20 +91,31 @@ def _from_topic(bag: Bag, topic: str) -> Iterator[Sample]:
 def _from_tf(bag: Bag, parent: str, child: str) -> Iterator[Sample]:
     """A pose at each stamp of the moving link that is nearest to the child."""
     history, due = TransformHistory(), deque[int]()
-    moving, static = tf_topics(bag)
 
     def resolved(until_ns: float) -> Iterator[Sample]:
         while due and due[0] <= until_ns:
             if pose := history.lookup(parent, child, stamp_ns := due.popleft()):
                 yield stamp_ns, pose, None
 
+    for transform in _transforms(bag):
+        history.add(
+            transform.parent, transform.child, transform.stamp_ns, transform.pose, transform.static
+        )
+        if transform.child == history.nearest_moving(child):
+            due.append(transform.stamp_ns)
+            yield from resolved(transform.stamp_ns - _TF_LAG_NS)
+    yield from resolved(np.inf)
+
+
+def _transforms(bag: Bag) -> Iterator[Transform]:
+    """The static ones first. A bad one is passed over, as the solver passes over it."""
+    moving, static = tf_topics(bag)
+    faults: set[str] = set()
     for topics in (static, moving):
         for topic, _, data in bag.records(topics):
-            for each in bag.decode(topic, data).transforms:
-                stamp_ns, frame = messages.stamp_of(each), each.child_frame_id.lstrip("/")
-                pose = messages.pose_of(each.transform)
-                history.add(each.header.frame_id, frame, stamp_ns, pose, topics is static)
-                if frame == history.nearest_moving(child):
-                    due.append(stamp_ns)
-                    yield from resolved(stamp_ns - _TF_LAG_NS)
-    yield from resolved(np.inf)
+            try:
+                yield from transforms_in(bag.decode(topic, data), static=topics is static)
+            except InputError as error:
+                faults.add(f"{topic}: {error}")
+    for fault in sorted(faults):
+        _log.warning("%s: %s; skipping such input", bag.path, fault)

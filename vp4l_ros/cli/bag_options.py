@@ -12,6 +12,7 @@ from vp4l_ros.bags.topics import find_camera_info_topic, find_image_topic, named
 from vp4l_ros.formats.calibration import load_camera
 from vp4l_ros.formats.node_settings import given_camera
 from vp4l_ros.formats.parameter_files import Values, load_parameters
+from vp4l_ros.luminaires.luminaire_map import LuminaireMap
 from vp4l_ros.messages.cameras import names_rectified_images
 from vp4l_ros.messages.events import CLOUD
 
@@ -54,6 +55,18 @@ def parameters_of(arguments: argparse.Namespace) -> Values:
     return values
 
 
+def map_path_of(arguments: argparse.Namespace, values: Values) -> Path | None:
+    """--map, or else the solver's parameter."""
+    stated = values["solver"]["map"]
+    return arguments.map or (Path(stated).expanduser() if stated else None)
+
+
+def map_frame_of(values: Values, luminaire_map: LuminaireMap | None) -> str:
+    """The frame in which the solver would publish."""
+    stated: str = values["solver"]["global_frame_id"].lstrip("/")
+    return stated or (luminaire_map.frame_id if luminaire_map else "map")
+
+
 def open_recording(
     bag: Bag, arguments: argparse.Namespace, values: Values, map_frame: str
 ) -> Recording:
@@ -70,9 +83,9 @@ def open_recording(
         else given_camera(values["detector"], rectified)
     )
     info = None
-    if from_corners:
+    if from_corners and not arguments.camera_info_topic:
         info = next(iter(bag.named(messages.CAMERA_INFO)), None)
-    elif camera is None:
+    elif from_corners or camera is None:
         info = find_camera_info_topic(bag, frames, arguments.camera_info_topic)
     odometry = arguments.odom_topic and named_topic(bag, arguments.odom_topic, messages.ODOMETRY)
     odom_frame = values["solver"]["odom_frame_id"].lstrip("/")

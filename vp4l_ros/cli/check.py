@@ -16,7 +16,13 @@ from vp4l_ros.checks.finding import Finding
 from vp4l_ros.checks.photo import check_photo
 from vp4l_ros.checks.recording import check_recording
 from vp4l_ros.checks.site import check_map
-from vp4l_ros.cli.bag_options import add_bag_options, open_recording, parameters_of
+from vp4l_ros.cli.bag_options import (
+    add_bag_options,
+    map_frame_of,
+    map_path_of,
+    open_recording,
+    parameters_of,
+)
 from vp4l_ros.cli.common import add_json, add_row_time, print_json
 from vp4l_ros.cli.photo_options import camera_for, picture_paths
 from vp4l_ros.detection.debug_image import draw_detection
@@ -82,10 +88,10 @@ def _check(
     luminaire_map = maps[-1] if maps else None
     if is_bag(path):
         values = parameters_of(arguments)
+        if luminaire_map is None and (site := map_path_of(arguments, values)):
+            luminaire_map = load_map(site)
         with Bag(path) as bag:
-            recording = open_recording(
-                bag, arguments, values, luminaire_map.frame_id if luminaire_map else "map"
-            )
+            recording = open_recording(bag, arguments, values, map_frame_of(values, luminaire_map))
             yield from check_recording(recording, luminaire_map, values)
             yield from (Finding("warning", fault) for fault in bag.faults)
     elif path.suffix.lower() in _PHOTO_ENDINGS or (
@@ -97,7 +103,8 @@ def _check(
         image = load_image(path, (camera.width, camera.height) if camera else None)
         camera = camera_for(image, camera) if camera else guessed_camera(image)
         detection = Detector().detect(0, image, camera)
-        lights = StripeReader(luminaire_map, arguments.row_time or 0.0).read(0, image)
+        row_time = parameters_of(arguments)["decoder"]["row_time"]
+        lights = StripeReader(luminaire_map, row_time).read(0, image)
         if arguments.draw:
             photos.append((image, camera, detection))
         yield from check_photo(image, detection, lights, luminaire_map)

@@ -15,7 +15,13 @@ from tqdm import tqdm
 from vp4l_ros import messages
 from vp4l_ros.bags.reader import Bag
 from vp4l_ros.bags.writer import bag_writer
-from vp4l_ros.cli.bag_options import add_bag_options, open_recording, parameters_of
+from vp4l_ros.cli.bag_options import (
+    add_bag_options,
+    map_frame_of,
+    map_path_of,
+    open_recording,
+    parameters_of,
+)
 from vp4l_ros.cli.common import add_initial_pose, add_json, add_row_time, number, print_json
 from vp4l_ros.formats.maps import load_map
 from vp4l_ros.formats.node_settings import localizer_settings
@@ -75,13 +81,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     values = parameters_of(arguments)
     solver = values["solver"]
-    site = arguments.map or (Path(solver["map"]).expanduser() if solver["map"] else None)
+    site = map_path_of(arguments, values)
     inputs = [arguments.bag, site, arguments.camera, *arguments.params_file]
     check_outputs([arguments.trajectory, arguments.output_bag], inputs)
     luminaire_map = load_map(site) if site else None
-    frame_id = solver["global_frame_id"].lstrip("/") or (
-        luminaire_map.frame_id if luminaire_map else "map"
-    )
+    frame_id = map_frame_of(values, luminaire_map)
     engine, tally = Engine(luminaire_map, localizer_settings(solver), frame_id), _Tally()
     with ExitStack() as stack:
         bag = stack.enter_context(Bag(arguments.bag))

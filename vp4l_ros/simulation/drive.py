@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from vp4l_ros.errors import InputError
 from vp4l_ros.geometry.camera import Camera
 from vp4l_ros.geometry.pose import Pose, rotation_from_vector
 from vp4l_ros.luminaires.luminaire import MAX_ID, Luminaire
@@ -213,6 +214,8 @@ class Drive:
 
         def overhead(share: float) -> int:
             """The mapped luminaire that is nearest after this share of the drive."""
+            if not mapped:
+                raise InputError("the ceiling has too few luminaires to unmap or move one")
             place = self.base_pose(share * settings.seconds).position
             return min(mapped, key=lambda key: math.dist(mapped[key].center, place))
 
