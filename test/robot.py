@@ -9,9 +9,9 @@ from vp4l_ros import messages
 from vp4l_ros.bags.reader import Bag, typestore
 from vp4l_ros.bags.writer import serialized
 from vp4l_ros.formats.trajectories import Trajectory
+from vp4l_ros.messages.events import CLOUD, DIAGNOSTICS
 from vp4l_ros.nodes.stage import latched
 
-CLOUD, DIAGNOSTICS = "sensor_msgs/msg/PointCloud2", "diagnostic_msgs/msg/DiagnosticArray"
 IMAGES = (messages.IMAGE, messages.COMPRESSED_IMAGE)
 
 

@@ -68,7 +68,8 @@ def replay(vp4l, simulated, tmp_path):
 @pytest.fixture
 def clean(replay, records, tmp_path):
     poses, warnings = replay(write(tmp_path / "clean", records))
-    assert (poses.count("\n") > 12, warnings) == (True, "")
+    assert poses.count("\n") > 12
+    assert not warnings
     return poses
 
 
@@ -119,11 +120,9 @@ def test_fewer_messages_than_declared_are_reported(replay, records, tmp_path, cl
 
 
 def test_a_topic_that_we_do_not_use_never_stops_a_replay(replay, records, tmp_path, clean):
-    junk = type(records[0][0])("/scan", "sensor_msgs/msg/LaserScan", 1)
-    assert replay(write(tmp_path / "run", [(junk, records[0][1], b"junk"), *records])) == (
-        clean,
-        "",
-    )
+    junk = Topic("/scan", "sensor_msgs/msg/LaserScan", 1)
+    bag = write(tmp_path / "run", [(junk, records[0][1], b"junk"), *records])
+    assert replay(bag) == (clean, "")
 
 
 def test_a_damaged_pose_is_named_with_its_bag_and_topic(vp4l, tmp_path):
@@ -154,4 +153,4 @@ def test_each_public_bag_is_replayed_or_listed(vp4l, shared_data, name, status, 
 
 def test_a_bag_that_the_library_reads_as_empty_yields_its_messages(shared_data):
     with Bag(shared_data / "bags/talker_v4") as bag:
-        assert len(list(bag.records(bag.topics))) == 20 or "yields only" in bag.faults[0]
+        assert len(list(bag.records(bag.topics))) == 20

@@ -28,9 +28,8 @@ def bag(tmp_path_factory):
 
 
 def rms_error(poses, bag):
-    return compare(load_tum(poses), load_tum(bag / "ground_truth.tum"), interpolate=True).summary()[
-        "position_error_m"
-    ]["rmse"]
+    result = compare(load_tum(poses), load_tum(bag / "ground_truth.tum"), interpolate=True)
+    return result.summary()["position_error_m"]["rmse"]
 
 
 def test_the_real_drive_lies_on_the_buildings_grid(vp4l, shared_data, tmp_path):
@@ -43,9 +42,8 @@ def test_the_real_drive_lies_on_the_buildings_grid(vp4l, shared_data, tmp_path):
     path = load_tum(poses).positions[:, :2] @ [1, 1j]
     near = lights[np.abs(lights[:, None] - path).min(1) < 3.5]
     offsets, terms = near - near[0], np.column_stack([near**0, near])
-    grid = 10 * FOOT * np.rint(offsets.real / 10 / FOOT) + 12j * FOOT * np.rint(
-        offsets.imag / 12 / FOOT
-    )
+    columns, rows = np.rint(offsets.real / 10 / FOOT), np.rint(offsets.imag / 12 / FOOT)
+    grid = FOOT * (10 * columns + 12j * rows)
     errors = np.abs(terms @ np.linalg.lstsq(terms, grid, rcond=None)[0] - grid)
     print(errors)
     assert len(set(grid)) == len(near) >= 9
@@ -56,16 +54,8 @@ def test_map_calibrate_and_replay_take_each_others_files(vp4l, bag, tmp_path):
     site, robot, report, poses = (
         tmp_path / each for each in ("s.yaml", "r.yaml", "r.html", "p.tum")
     )
-    outputs = [
-        "--output",
-        site,
-        "--params-output",
-        robot,
-        "--report",
-        report,
-        "--trajectory",
-        poses,
-    ]
+    outputs = ["--output", site, "--params-output", robot]
+    outputs += ["--report", report, "--trajectory", poses]
     output = vp4l("map", bag, "--planar", "--reference", "/ground_truth", *outputs)
     assert "clock offset" in output.out and "Not shown" in output.out
     assert len(load_map(site)) == 9 and rms_error(poses, bag) < 0.01
@@ -100,10 +90,8 @@ def test_with_nothing_given_the_frame_is_the_first_pose(vp4l, bag, tmp_path):
 
 
 def test_bad_input_gets_its_cause_and_no_file(vp4l, bag, tmp_path):
-    parked, late = (
-        simulate(tmp_path / "parked", "--speed", "0", "--seconds", "1"),
-        tmp_path / "l.tum",
-    )
+    parked = simulate(tmp_path / "parked", "--speed", "0", "--seconds", "1")
+    late = tmp_path / "late.tum"
     late.write_text("5 0 0 0 0 0 0 1\n6 1 0 0 0 0 0 1\n")
     known = shutil.copy(bag / "map.yaml", tmp_path)
     (folder := tmp_path / "out").mkdir()

@@ -65,10 +65,8 @@ def test_a_bad_image_is_named_and_the_others_are_still_located(vp4l, shoot):
     output = vp4l("locate", "small.png", "absent.png", "photo.png", *SITE, "--json", status=1)
     assert [each["status"] for each in output.lines] == ["failed", "failed", "ok"]
     assert "small.png with camera.yaml: the image is 320x240" in output.err
-    assert (
-        "overwrite"
-        in vp4l("locate", "photo.png", *SITE, "--debug-image", "photo.png", status=1).err
-    )
+    refused = vp4l("locate", "photo.png", *SITE, "--debug-image", "photo.png", status=1)
+    assert "overwrite" in refused.err
 
 
 def test_a_video_gives_the_id_and_the_coordinates(vp4l, shoot):
@@ -150,7 +148,8 @@ def test_real_beacons_are_read_within_3_percent(vp4l, shared_data):
         lights = vp4l("decode", *words).lines[0]["lights"]
         assert not any(each["id"] is not None for each in lights)
         for beacon in stated:
-            light = min(lights, key=lambda l: np.hypot(l["u"] - beacon["u"], l["v"] - beacon["v"]))  # noqa: E741
+            gaps = [np.hypot(each["u"] - beacon["u"], each["v"] - beacon["v"]) for each in lights]
+            light = lights[np.argmin(gaps)]
             assert light["frequency_hz"] == pytest.approx(beacon["nominal_hz"], rel=0.03)
 
 
@@ -178,7 +177,9 @@ def test_real_rectangles_give_their_range(vp4l, shared_data, tmp_path, name, inc
 
 
 def test_glare_gives_no_id_and_no_pose(vp4l, shoot, shared_data, tmp_path):
-    for photo in sorted(shared_data.glob("glare/*")):
+    photos = sorted(shared_data.glob("glare/*"))
+    assert photos
+    for photo in photos:
         height, width = cv2.imread(str(photo)).shape[:2]
         calibration = CALIBRATION.replace("640", str(width)).replace("480", str(height))
         (tmp_path / "camera.yaml").write_text(calibration)

@@ -147,8 +147,7 @@ def test_photographs_become_a_ceiling_with_a_true_map(vp4l, shared_data, tmp_pat
     words = ["--planar", "--initial-pose", *start, "--trajectory", "out.tum"]
     vp4l("replay", "drive", "--map", "drive/map.yaml", "--params-file", "exact.yaml", *words)
     distances = compare(load_tum(tmp_path / "out.tum"), truth).distances
-    assert (len(distances) > 7, distances.max() < 0.05) == (True, True)
-    assert (
-        "cannot be combined"
-        in vp4l("simulate", "x", "--photographs", *photos, "--fast", status=1).err
-    )
+    assert len(distances) > 7
+    assert distances.max() < 0.05
+    refused = vp4l("simulate", "x", "--photographs", *photos, "--fast", status=1)
+    assert "cannot be combined" in refused.err

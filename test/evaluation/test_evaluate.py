@@ -106,5 +106,6 @@ def test_odometry_is_not_taken_for_the_truth(vp4l, shared_data):
     words = ["evaluate", folder / "poses", "--truth", folder / "bag"]
     cause = "the frames differ: the poses are in 'map' and the truth is in 'odom'"
     refused = vp4l(*words, status=1)
-    assert (cause in refused.err, refused.out) == (True, "")
+    assert cause in refused.err
+    assert not refused.out
     assert cause in vp4l(*words, "--truth-topic", "odom").err

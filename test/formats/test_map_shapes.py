@@ -80,6 +80,16 @@ def test_a_fault_in_a_shape_is_named(tmp_path, name, old, new, message):
         loaded(tmp_path, MAPS[name].replace(old, new), name)
 
 
+def test_check_finds_markers_near_the_centre_or_an_edge():
+    panels = [
+        replace(Luminaire.level(n, (n, 0, 3), (0.6, 0.6)), marker=np.array([n - x, 0, 3]))
+        for n, x in enumerate([0.02, 0.2, 0.28])
+    ]
+    _, central, outer = (each.text for each in check_map(LuminaireMap(panels)))
+    assert central.startswith("luminaires 0 have a marker too near the centre")
+    assert outer.startswith("luminaires 2 have a marker within 4 cm of an edge")
+
+
 def test_check_counts_the_shapes_and_finds_a_light_on_a_row(tmp_path):
     site = loaded(tmp_path, MAPS["map.yaml"])
     (summary,) = check_map(site)

@@ -134,9 +134,8 @@ def seeing_also(*extras):
         others = [({m.stamp_ns: m for m in d.moments() if m.truth}, shows) for d, shows in extras]
         for event, now in events:
             for number, (moments, shows) in enumerate(others, 1):
-                if isinstance(event, Sightings | Identities) and shows(
-                    (event.stamp_ns - START_NS) / 1e9
-                ):
+                is_frame = isinstance(event, Sightings | Identities)
+                if is_frame and shows((event.stamp_ns - START_NS) / 1e9):
                     name = "sightings" if isinstance(event, Sightings) else "identities"
                     added = getattr(moments[event.stamp_ns], name)
                     added = [replace(each, track=each.track + 1000 * number) for each in added]
@@ -208,10 +207,8 @@ def test_an_earlier_map_is_extended_and_its_changes_are_listed():
     (new,) = mapping.changes.appeared
     assert len(mapping.site) == len(drive.hung) + 1 and mapping.site.get(999) is elsewhere
     for each in drive.hung:
-        assert (
-            math.dist(mapping.site.get(new if each is hung[-1] else each.id).center, each.center)
-            < 0.01
-        )
+        light = mapping.site.get(new if each is hung[-1] else each.id)
+        assert math.dist(light.center, each.center) < 0.01
 
 
 @pytest.mark.parametrize("plain_share", [0.5, 1.0], ids=["IDs", "a perfect grid"])
@@ -223,9 +220,9 @@ def test_two_drives_make_one_map_unless_they_fit_in_several_ways(plain_share):
     near = np.linalg.norm(outcome.offsets(), axis=2) < 0.1
     assert (near.sum(0) == 1).all() and near.sum(1).max() == 1
     is_joined = len(set(outcome.mapping.graph.keyframes.runs)) == 2
-    assert (
-        is_joined == (plain_share < 1) != any("bag 2" in each for each in outcome.mapping.warnings)
-    )
+    is_left_out = any("bag 2" in each for each in outcome.mapping.warnings)
+    assert is_joined == (plain_share < 1)
+    assert is_left_out != is_joined
 
 
 @pytest.mark.parametrize("plain_share", [0.0, 1.0], ids=["IDs", "a perfect grid"])

@@ -1,4 +1,4 @@
-from dataclasses import fields, replace
+from dataclasses import fields, is_dataclass, replace
 
 import numpy as np
 import pytest
@@ -43,15 +43,11 @@ def cloud(topic, rows):
 
 
 def assert_same(read, written):
-    if not hasattr(written, "__dataclass_fields__"):
-        assert read == (
-            pytest.approx(written, abs=1e-6, nan_ok=True)
-            if np.ndim(written) or written
-            else written
-        )
-        return
-    for field in fields(written):
-        assert_same(getattr(read, field.name), getattr(written, field.name))
+    if is_dataclass(written):
+        for field in fields(written):
+            assert_same(getattr(read, field.name), getattr(written, field.name))
+    else:
+        assert read == pytest.approx(written, abs=1e-6, nan_ok=True)
 
 
 @pytest.mark.parametrize("topic", VERSION_1)

@@ -95,9 +95,9 @@ def _summary(mapping: Mapping, most: int | None) -> Iterator[tuple[str, str]]:
     luminaires, changes = [each.luminaire for each in mapping.lights], mapping.changes
     sending = sum(each.modulation != "none" for each in luminaires)
     sigmas = [1000 * each.sigma for each in luminaires]
-    count = f"{len(luminaires)}, of which {sending} modulated"
+    mapped = f"{len(luminaires)}, of which {sending} modulated"
     yield "Drive", f"{mapping.distance:.1f} m, in {len(mapping.graph.keyframes)} keyframes"
-    yield "Luminaires", f"{count}; {mapping.merged} met again"
+    yield "Luminaires", f"{mapped}; {mapping.merged} met again"
     yield "Frame", mapping.frame
     yield "Uncertainty", f"median {np.median(sigmas):.1f} mm, worst {max(sigmas):.1f} mm"
     median, high = np.quantile(mapping.residuals, [0.5, 0.95])
