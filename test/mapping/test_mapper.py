@@ -116,19 +116,16 @@ def test_with_no_odometry_the_map_is_as_good_and_the_clock_stays_as_stated():
     )
 
 
-def test_a_wandering_reference_gives_the_frame_and_an_honest_sigma():
-    """So short a drive learns the reference's noise from 16 poses, and may get it wrong."""
-    worst = []
-    for drive in map(drive_of, (3, 4, 5)):
-        recorded = record(drive)
-        outcome = Outcome(drive, build_map(recorded, surveys.refer(drive, recorded)))
-        assert outcome.is_each_mapped_once
-        assert "focal length" in unshown(outcome)
-        errors = np.linalg.norm(outcome.offsets()[..., :2], axis=2).min(0)
-        sigmas = np.array([each.sigma for each in outcome.mapping.site])
-        assert errors.max() < 2 * surveys.WANDER and sigmas.max() < surveys.WANDER
-        worst.append((errors / sigmas).max())
-    assert np.median(worst) < 4
+@pytest.mark.parametrize("seed", [3, 4, 5])
+def test_a_wandering_reference_gives_the_frame_and_an_honest_sigma(seed):
+    drive = drive_of(seed)
+    recorded = record(drive)
+    outcome = Outcome(drive, build_map(recorded, surveys.refer(drive, recorded)))
+    assert outcome.is_each_mapped_once
+    errors = np.linalg.norm(outcome.offsets()[..., :2], axis=2).min(0)
+    sigmas = np.array([each.sigma for each in outcome.mapping.site])
+    assert (errors < 4 * sigmas).all() and (sigmas < surveys.WANDER).all()
+    assert "focal length" in unshown(outcome)
 
 
 def seeing_also(*extras):

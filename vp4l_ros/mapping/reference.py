@@ -15,6 +15,7 @@ from vp4l_ros.mapping.graph import IN_MAP_FRAME, Graph
 _SPACING = 1.0  # Metres between the poses that are used. Closer ones repeat each other's error.
 _MAX_CARRY = 1.0  # Seconds for which a pose is carried to a keyframe by odometry.
 _MIN_FIXES, _ENOUGH_FIXES = 2, 8  # Of those poses: to use them, and to learn their noise.
+_TELLING_FIXES = 20  # So many begin to show how long the error lasts.
 _MAX_LAG = 50  # Of the autocorrelations that are summed.
 # The share of one pose's error that the next is taken to keep. It is within a few per cent of the
 # best for errors that last from 1 to 10 m.
@@ -56,6 +57,9 @@ def _long_run_sigma(errors: np.ndarray) -> float:
     lags = range(min(len(errors) // 2, _MAX_LAG))
     products = np.array([(errors[lag:] * errors[: len(errors) - lag]).sum() for lag in lags])
     alike = max(2 * (products * np.cumprod(products > 0)).sum() / (products[0] + 1e-18) - 1, 1)
+    # A few poses cannot show that their errors are less alike than usual.
+    doubt = math.exp(-len(errors) / _TELLING_FIXES)
+    alike += doubt * max((1 + _MEMORY) / (1 - _MEMORY) - alike, 0)
     variance = _ABSORBED[0] * products[0] / errors.size * alike ** _ABSORBED[1]
     return math.sqrt(variance + _LEAST_SIGMA**2)
 
