@@ -1,6 +1,6 @@
 """The loops over pixels and rays: plain Python that the build also compiles, with Cython.
 
-Import kernels from here, to get the compiled ones where they exist. docs/detection.md gives the
+Import kernels from here, to get the compiled ones where they exist. docs/architecture.md gives the
 subset of Python that they keep to.
 """
 

@@ -40,6 +40,7 @@ class Hypothesis:
     identified: bool = False  # A match showed its ID in the latest frame.
     refuted_since_ns: int | None = None
     _is_reopened: bool = True  # No light was matched since the robot may have jumped.
+    _may_be_twin: bool = False  # It may have been carried round the one luminaire that it reads.
     _clutter: set[int] = field(default_factory=set)  # The unmatched tracks of the latest frame.
 
     @staticmethod
@@ -105,9 +106,9 @@ class Hypothesis:
         self._is_reopened &= not matches
         # A slip keeps the tracks. Without them, a grid looks the same from many other cells.
         aliased = chance == CHANCES.carried_at_a_break and matches and self._is_new(before, frame)
-        if (aliased or frame.any_light_has(Problem.SIGNAL_CHANGED)) and not self.identified:
+        if aliased or (frame.any_light_has(Problem.SIGNAL_CHANGED) and not self.identified):
             self.evidence.ids.clear()
-            self.log_aliased = math.log(0.5)
+            self.log_aliased, self._may_be_twin = math.log(0.5), bool(aliased and self.identified)
         self._clutter = frame.tracks - matched
         return -math.log(chance), change + self.weigh(frame)
 
@@ -136,8 +137,10 @@ class Hypothesis:
 
     def weigh(self, frame: Frame) -> float:
         change = self.evidence.weigh(self.filter, frame, expects=not self.is_vague)
-        if self.identified:
-            self.log_aliased = CONFIRMED if len(self.evidence.ids) > 1 else UNCONFIRMED
+        if self.identified and len(self.evidence.ids) > 1:
+            self.log_aliased, self._may_be_twin = CONFIRMED, False
+        elif self.identified and not self._may_be_twin:
+            self.log_aliased = UNCONFIRMED
         return change
 
     def coincides_with(self, other: Hypothesis) -> bool:
