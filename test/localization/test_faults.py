@@ -51,7 +51,7 @@ def test_no_kind_of_fault_gives_a_confident_wrong_pose(kind):
     assert not faulty_run(kind, seed=len(kind)).wrong_times
 
 
-@pytest.mark.parametrize("seed", [1118, 101112, 101167, 201183, 401158])
+@pytest.mark.parametrize("seed", [1118, 101112, 101167, 201183, 401158, 504088, 504141, 504282])
 def test_a_robot_carried_to_a_like_view_waits_for_more(seed):
     assert not faulty_run("carried", seed).wrong_times
 

@@ -97,34 +97,45 @@ class Hypothesis:
         matches, matched = self.filter.matches, self.filter.tracks
         self.identified = any(light.just_read and light.track in matched for light in frame.lights)
         followed = {m.luminaire.id for m in before} & {m.luminaire.id for m in matches}
-        chance, change = self._chance_of_a_jump(before, len(followed), belief.camera, frame), 0.0
+        chance, change = self._chance_of_a_jump(before, bool(followed), belief.camera, frame), 0.0
         if chance > CHANCES.carried_in_view:
             self.evidence.reopen()
             self.log_aliased, self._is_reopened = max(self.log_aliased, UNCONFIRMED), True
         if matches and self._is_reopened and (self.filter.slipped or not followed):
             change = first_match_gain(Region.of_belief(belief))
         self._is_reopened &= not matches
-        # A slip keeps the tracks. Without them, a grid looks the same from many other cells.
-        aliased = chance == CHANCES.carried_at_a_break and matches and self._is_new(before, frame)
+        # After anything but a slip, a grid looks the same from many other cells.
+        aliased = (
+            chance == CHANCES.carried_at_a_break and matches and not self._is_slip(before, frame)
+        )
         if aliased or (frame.any_light_has(Problem.SIGNAL_CHANGED) and not self.identified):
             self.evidence.ids.clear()
             self.log_aliased, self._may_be_twin = math.log(0.5), bool(aliased and self.identified)
         self._clutter = frame.tracks - matched
         return -math.log(chance), change + self.weigh(frame)
 
-    def _is_new(self, before: Sequence[Match], frame: Frame) -> bool:
-        """Whether at least half of the lights in view were not in the latest frame."""
-        known = self._clutter | {match.sighting.track for match in before}
-        return 2 * sum(light.track not in known for light in frame.lights) >= len(frame.lights)
+    def _new_lights(self, before: Sequence[Match], frame: Frame) -> int:
+        return len(frame.tracks - self._clutter - {match.sighting.track for match in before})
+
+    def _is_slip(self, before: Sequence[Match], frame: Frame) -> bool:
+        """Wheels that slip leave the same lights in view, and those that fitted fit again."""
+        fitted = {match.sighting.track for match in before if match.sighting.edge_count != 1}
+        same = self._new_lights(before, frame) < min(2, len(frame.lights) / 2)
+        return same and fitted & frame.tracks <= self.filter.tracks
 
     def _chance_of_a_jump(
-        self, before: Sequence[Match], followed: int, camera: Pose, frame: Frame
+        self, before: Sequence[Match], followed: bool, camera: Pose, frame: Frame
     ) -> float:
-        """Given that so many of the luminaires that it matched `before` are still `followed`."""
+        """`followed`: one of the luminaires that it matched `before` is matched still."""
         matches = self.filter.matches
-        # A few may seem to be followed by accident, while all the rest are new and fit nothing.
-        is_replaced = 2 * followed < len(before) and 2 * len(matches) < len(frame.lights)
-        if self.filter.slipped or (is_replaced and self._is_new(before, frame)):
+        # A few may seem to be followed by accident, while most are new and fit nothing.
+        misfits = len(frame.lights) - len(matches)
+        is_replaced = (
+            2 * sum(match.sighting.track in self.filter.tracks for match in before) < len(before)
+            and 2 * self._new_lights(before, frame) >= len(frame.lights)
+            and (misfits > len(matches) or misfits == len(matches) > 1)
+        )
+        if self.filter.slipped or is_replaced:
             return CHANCES.carried_at_a_break
         if followed or not before:
             return CHANCES.carried_in_view
