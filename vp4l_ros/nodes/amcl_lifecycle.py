@@ -41,9 +41,9 @@ class AmclLifecycle:
 
     @property
     def _state(self) -> int:
-        return (
-            _ACTIVE if self._node.is_active else _INACTIVE if self._node.settings else _UNCONFIGURED
-        )
+        if self._node.is_active:
+            return _ACTIVE
+        return _INACTIVE if self._node.is_configured else _UNCONFIGURED
 
     def _on_get_state(
         self, _request: GetState.Request, response: GetState.Response

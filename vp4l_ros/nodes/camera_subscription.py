@@ -21,14 +21,14 @@ class CameraSubscription:
         self, node: Stage, kind: type, topic: str, callback: Callable[[Any], None]
     ) -> None:
         """`topic` is a full name."""
-        self._topic = topic
-        self._node, self._kind, self._callback = node, kind, callback
+        self._node, self._kind, self._topic, self._callback = node, kind, topic, callback
         self._is_overridden = node.has_parameter(f"qos_overrides.{topic}.subscription.reliability")
         self._reliability = self._offered() or ReliabilityPolicy.BEST_EFFORT
         self._subscriptions = [self._subscribe()]
 
     def review(self) -> None:
-        """Call it now and then. The old subscription lasts a turn, while the new one connects."""
+        """Call it now and then. A replaced subscription lasts until the next call, while the new
+        one connects."""
         while len(self._subscriptions) > 1:
             self._node.destroy_subscription(self._subscriptions.pop(0))
         offered = self._offered()
@@ -48,9 +48,10 @@ class CameraSubscription:
         return ReliabilityPolicy.BEST_EFFORT if offers else None
 
     def _subscribe(self) -> Any:
-        # A policy that may be overridden is fixed at its first value, so reliability is left out.
+        # rclpy fixes an overridable policy at its first value, and reliability must stay free.
         policies = [QoSPolicyKind.DURABILITY, QoSPolicyKind.DEPTH]
-        policies += [QoSPolicyKind.RELIABILITY] * self._is_overridden
+        if self._is_overridden:
+            policies.append(QoSPolicyKind.RELIABILITY)
         return self._node.listen(
             self._kind,
             self._topic,

@@ -29,6 +29,7 @@ def message_class(name: str) -> Any:
 
 
 def filled(message: Message, fields: Fields) -> Message:
+    """Sets these fields in place, and leaves the others as they are."""
     for name, value in fields.items():
         if isinstance(value, dict):
             filled(getattr(message, name), value)

@@ -9,7 +9,7 @@ from vp4l_ros.formats.parameters import KNOWN_NAMES, Parameter, check_name
 
 
 def declare_parameters(node: Node, specs: dict[str, Parameter]) -> None:
-    """The node has declared all that it was given, with no descriptions."""
+    """rclpy has declared each given parameter bare, so those are declared again, described."""
     given = node.get_parameters_by_prefix("")
     for name in given.keys() - KNOWN_NAMES:
         check_name(name, specs)

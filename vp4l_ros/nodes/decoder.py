@@ -6,7 +6,8 @@ from collections import Counter
 
 from vp4l_ros.luminaires.observations import Identity, RowProfile
 from vp4l_ros.luminaires.reading_problem import Problem
-from vp4l_ros.nodes.stage import ERROR, OK, WARN, Stage, Status
+from vp4l_ros.nodes.health import ERROR, OK, WARN, Status
+from vp4l_ros.nodes.stage import Stage
 from vp4l_ros.nodes.table_topics import TablePublisher, listen_to_table
 from vp4l_ros.vlc.decoder import Decoder
 
@@ -39,10 +40,9 @@ class DecoderNode(Stage):
         if ids or not problems:
             return Status(OK, "reading IDs" if ids else "no light in view", values)
         problem = problems.most_common(1)[0][0]
-        expected = len(self._map) == 0 or len(self._map.sending("none")) < len(self._map)
-        return Status(
-            WARN if expected and problem != Problem.READING else OK, problem.advice, values
-        )
+        is_plain_ceiling = 0 < len(self._map) == len(self._map.sending("none"))
+        is_harmless = is_plain_ceiling or problem == Problem.READING
+        return Status(OK if is_harmless else WARN, problem.advice, values)
 
     def _on_profiles(self, stamp_ns: int, _frame_id: str, profiles: list[RowProfile]) -> None:
         self._identities = self._decoder.decode(stamp_ns, profiles)

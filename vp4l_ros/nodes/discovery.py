@@ -8,8 +8,13 @@ from vp4l_ros import messages
 
 
 def mount_may_come(node: Node) -> bool:
-    """Static TF has a publisher, or the detector has found a camera that this node has yet to."""
-    return bool(node.count_publishers(node.resolve_topic_name("/tf_static"))) or not any(
+    """A solver that gets corners but finds no camera has yet to discover the robot's processes."""
+    has_static_tf = node.count_publishers(node.resolve_topic_name("/tf_static")) > 0
+    return has_static_tf or not _finds_a_camera(node)
+
+
+def _finds_a_camera(node: Node) -> bool:
+    return any(
         {messages.IMAGE, messages.COMPRESSED_IMAGE}.intersection(kinds)
         and not topic.endswith("/debug_image")
         and node.count_publishers(topic)

@@ -1,13 +1,24 @@
-"""A node's rate, latency and drops, for its diagnostics."""
+"""What a node's diagnostics say: its status, rate, latency and drops."""
 
 from __future__ import annotations
 
 import statistics
 import time
 from collections import deque
+from dataclasses import dataclass, field
 
+from diagnostic_msgs.msg import DiagnosticStatus
+
+OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 _RECENT_SECONDS = 2.0
 _SKEW_SECONDS = 5.0
+
+
+@dataclass(frozen=True)
+class Status:
+    level: bytes
+    message: str
+    values: dict[str, str] = field(default_factory=dict)
 
 
 class Health:
@@ -23,10 +34,13 @@ class Health:
         self.dropped += 1
         self._fault, self._fault_time = fault, time.monotonic()
 
-    @property
-    def fault(self) -> str:
-        """The latest fault, while it is recent."""
-        return self._fault if time.monotonic() - self._fault_time < _RECENT_SECONDS else ""
+    def amended(self, status: Status) -> Status:
+        """A recent fault takes the place of the node's own message, and a wrong clock is added."""
+        if self._fault and time.monotonic() - self._fault_time < _RECENT_SECONDS:
+            return Status(ERROR if self.idle else WARN, self._fault, status.values)
+        if skew := self.clock_skew:
+            return Status(WARN, f"{status.message}; {skew}", status.values)
+        return status
 
     @property
     def idle(self) -> bool:

@@ -29,7 +29,7 @@ class LocalizerRequests:
             lambda request: self._on_initial_pose(request.pose),
         )
         node.serve("std_srvs/srv/Empty", "reinitialize_global_localization", self._on_reinitialize)
-        # Every image corrects the pose, moving or not, so there is only the answer to give.
+        # Every image corrects the pose, moving or not, so this need only publish it again.
         node.serve("std_srvs/srv/Empty", "request_nomotion_update", lambda _: repeat_pose())
 
     def _on_initial_pose(self, message: PoseWithCovarianceStamped) -> None:
@@ -38,7 +38,7 @@ class LocalizerRequests:
             message == self._last_pose and time.monotonic() - self._last_time < _RESEND_SECONDS
         )
         self._last_pose, self._last_time = message, time.monotonic()
-        # Starting again each time would discard the evidence that is about to give the answer.
+        # While there is no pose yet, starting again would discard the evidence gathered so far.
         if not is_resent or self._engine.latest.pose:
             self._engine.add(event, now)
             self._node.get_logger().info("starting again from the initial pose")

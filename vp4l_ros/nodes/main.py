@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import importlib
 import signal
+import threading
 from functools import partial
 
 
 def _run(*names: str) -> int:
-    signals: list[int] = []
+    stop = threading.Event()
 
     def on_signal(number: int, _frame: object) -> None:
-        signals.append(number)
+        stop.set()
         signal.signal(number, signal.SIG_IGN)  # A second one would cut the cleaning up short.
 
     for number in (signal.SIGINT, signal.SIGTERM):
@@ -22,7 +23,7 @@ def _run(*names: str) -> int:
         getattr(importlib.import_module(f"vp4l_ros.nodes.{name}"), f"{name.title()}Node")
         for name in names
     ]
-    return 0 if signals else run(*classes, signals=signals)
+    return 0 if stop.is_set() else run(classes, stop)
 
 
 detector, decoder, solver, simulator = (

@@ -68,9 +68,9 @@ def _lines(
     frame_id: str, name: str, color: tuple[float, ...], width: float, ends: list[np.ndarray]
 ) -> Fields:
     marker = _marker(frame_id, name, _LINE_LIST, color, width)
-    return (
-        {**marker, "points": [xyz(end) for end in ends]} if ends else {**marker, "action": _DELETE}
-    )
+    if not ends:
+        return {**marker, "action": _DELETE}
+    return {**marker, "points": [xyz(end) for end in ends]}
 
 
 def _marker(frame_id: str, name: str, kind: int, color: tuple[float, ...], size: float) -> Fields:

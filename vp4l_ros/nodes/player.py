@@ -23,7 +23,8 @@ from vp4l_ros.nodes.stage import latched
 _log = logging.getLogger(__name__)
 _DEPTH = 100
 _CLOCK_STEP_NS = 10_000_000
-_DISCOVERY_SECONDS = 0.5
+_DISCOVERY_SECONDS = 0.5  # For the subscribers of the topics that are not waited for.
+_FLUSH_SECONDS = 0.1  # For the last messages to leave.
 
 
 @contextmanager
@@ -59,12 +60,12 @@ class Player:
             refuse(bag, "has nothing that can be published here")
 
     def wait_for_subscribers(self, seconds: float) -> None:
-        """Until the images and static TF have one, and then a little for the other topics."""
-        images = self._bag.named(messages.IMAGE, messages.COMPRESSED_IMAGE)
+        """Until an image topic has one, and static TF too: the solver can be discovered seconds
+        after the detector. In a bag with no images, any topic stands for them."""
+        images = self._bag.named(messages.IMAGE, messages.COMPRESSED_IMAGE) or self._publishers
         publishers = self._publishers.items()
-        # The solver can be discovered seconds after the detector.
         groups = [
-            [each for name, each in publishers if name in images or not images],
+            [each for name, each in publishers if name in images],
             [each for name, each in publishers if messages.is_static_tf(name)],
         ]
         deadline = time.monotonic() + seconds
@@ -89,4 +90,4 @@ class Player:
                 self._publishers[topic].publish(self._bag.as_cdr(topic, data))
             except InputError as error:
                 _log.warning("%s: %s", topic, error)
-        time.sleep(_DISCOVERY_SECONDS / 5)  # Let the last messages leave.
+        time.sleep(_FLUSH_SECONDS)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import gc
 import logging
 import sys
+import threading
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -20,10 +21,11 @@ from vp4l_ros.errors import InputError
 from vp4l_ros.nodes.stage import Stage
 
 _PARAMETER_FILE = "--parameters="
+_STOP_CHECK_SECONDS = 0.2
 
 
-def run(*node_classes: Callable[[], Stage], signals: Sequence[int] = ()) -> int:
-    """Spin the nodes until `signals` holds one. Returns the exit status."""
+def run(node_classes: Sequence[Callable[[], Stage]], stop: threading.Event) -> int:
+    """Spin the nodes until `stop` is set. Returns the exit status."""
     cv2.setNumThreads(1)  # The rest of the robot needs the other cores.
     with ExitStack() as stack:
         nodes = []
@@ -42,14 +44,15 @@ def run(*node_classes: Callable[[], Stage], signals: Sequence[int] = ()) -> int:
         logging.basicConfig(format=f"[WARN] [{names}]: %(message)s")
         if not all(node.autostart() for node in nodes):
             return 1
-        _spin(nodes, signals)
+        _spin(nodes, stop)
     return 0
 
 
 def _with_parameter_files(arguments: list[str]) -> list[str]:
-    """The launch files pass theirs as --parameters=FILE, later ones winning over all else.
+    """Turns each --parameters=FILE into a --params-file at the end, where it wins over all else.
 
-    launch_ros itself only warns of a file that is missing, and does not expand `~`.
+    The launch files use that flag, since launch_ros only warns of a file that is missing, and does
+    not expand `~`.
     """
     others = [word for word in arguments if not word.startswith(_PARAMETER_FILE)]
     names = [word.removeprefix(_PARAMETER_FILE) for word in arguments if word not in others]
@@ -60,23 +63,24 @@ def _with_parameter_files(arguments: list[str]) -> list[str]:
     return others
 
 
-def _spin(nodes: list[Stage], signals: Sequence[int]) -> None:
+def _spin(nodes: list[Stage], stop: threading.Event) -> None:
     executor = _executor(len(nodes))
     for node in nodes:
         executor.add_node(node)
     gc.freeze()  # What was imported lives on, and need not be searched for cycles again.
     with suppress(ExternalShutdownException):
-        while not signals:
+        while not stop.is_set():
             try:
-                # Each call of spin_once would survey all the nodes' entities anew.
-                executor.spin_until_future_complete(Future(), timeout_sec=0.2)
+                # The future is never done, so this spins until the timeout. With spin_once, the
+                # events executor would list all the nodes' entities again for every message.
+                executor.spin_until_future_complete(Future(), timeout_sec=_STOP_CHECK_SECONDS)
             except (RuntimeError, ValueError) as error:  # A message that rclpy cannot unpack.
                 nodes[0].warn(f"a message or request was refused: {error}")
 
 
 def _executor(node_count: int) -> Executor:
-    """The usual one rebuilds its wait set, in Python, for every message. With three nodes' services
-    in it, that costs a sixth of a core. The other is still marked as experimental."""
+    """The default executor rebuilds its wait set in Python for every message, which for three
+    nodes costs a sixth of a core. The events executor is experimental, so one node goes without."""
     if node_count > 1:
         with suppress(ImportError):  # Humble lacks it.
             from rclpy.experimental import EventsExecutor

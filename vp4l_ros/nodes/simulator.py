@@ -6,11 +6,12 @@ from typing import Any
 
 from vp4l_ros import messages
 from vp4l_ros.nodes.conversion import message_class
-from vp4l_ros.nodes.stage import OK, Stage, Status, latched
+from vp4l_ros.nodes.health import OK, Status
+from vp4l_ros.nodes.stage import Stage, latched
 from vp4l_ros.simulation.drive import Drive, DriveSettings
 from vp4l_ros.simulation.drive_messages import drive_messages
 
-_FOREVER = 1e8
+_ENDLESS_SECONDS = 1e8
 _TICK_SECONDS = 0.005
 _HEAD_START_NS = 200_000_000
 _MAX_DELAY_NS = 50_000_000
@@ -23,7 +24,9 @@ class SimulatorNode(Stage):
 
     def start(self) -> None:
         settings = DriveSettings(
-            seconds=_FOREVER, speed=self.settings["speed"], frame_rate=self.settings["frame_rate"]
+            seconds=_ENDLESS_SECONDS,
+            speed=self.settings["speed"],
+            frame_rate=self.settings["frame_rate"],
         )
         odometry = "tf" if message_class(messages.TRANSFORMS) else "topic"
         start_ns = self.now_ns() + _HEAD_START_NS
@@ -42,17 +45,20 @@ class SimulatorNode(Stage):
 
     def _publish_what_is_due(self) -> None:
         now_ns = self.now_ns()
-        while self._next[2] <= now_ns:
+        while True:
             topic, kind, stamp_ns, fields = self._next
-            if message_class(kind) and topic not in self._topics:
-                name, qos = (
-                    "/" * (kind == messages.TRANSFORMS) + topic,
-                    latched() if messages.is_static_tf(topic) else 10,
-                )
-                self._topics[topic] = self.create_publisher(message_class(kind), name, qos)
-            if topic in self._topics:
-                self.send(self._topics[topic], fields)
+            if stamp_ns > now_ns:
+                return
+            if message_class(kind):
+                self.send(self._publisher_for(topic, kind), fields)
             self._next = next(self._messages)
             if kind == messages.IMAGE:
                 self.health.count_frame(stamp_ns, now_ns)
                 return  # On a slow machine, let the node's other work in between frames.
+
+    def _publisher_for(self, topic: str, kind: str) -> Any:
+        if topic not in self._topics:
+            name = f"/{topic}" if kind == messages.TRANSFORMS else topic  # As tf2 names them.
+            qos = latched() if messages.is_static_tf(topic) else 10
+            self._topics[topic] = self.create_publisher(message_class(kind), name, qos)
+        return self._topics[topic]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
@@ -20,14 +21,15 @@ from vp4l_ros.messages import events
 from vp4l_ros.nodes import amcl_lifecycle
 from vp4l_ros.nodes.conversion import filled, message_class
 from vp4l_ros.nodes.discovery import mount_may_come
+from vp4l_ros.nodes.health import ERROR, OK, WARN, Status
 from vp4l_ros.nodes.localizer_requests import LocalizerRequests
 from vp4l_ros.nodes.markers import map_markers, view_markers
-from vp4l_ros.nodes.stage import ERROR, OK, WARN, Stage, Status, latched
+from vp4l_ros.nodes.stage import Stage, latched
 from vp4l_ros.nodes.table_topics import listen_to_table
 from vp4l_ros.nodes.tf_adapter import make_store
 
 _TF_DEPTH = 100
-_MARKER_SECONDS, _MAP_MARKER_TICKS = 0.2, 10
+_TICK_SECONDS, _TICKS_PER_MAP_DRAWING = 0.2, 10
 _SAVE_SECONDS = 2.0
 _LEVELS = {"ok": OK, "warning": WARN, "error": ERROR}
 
@@ -40,15 +42,13 @@ class SolverNode(Stage):
             PoseWithCovarianceStamped, "pose_with_covariance", 10
         )
         self._markers = self.create_publisher(MarkerArray, "markers", 2)
-        self._tf_message = message_class(messages.TRANSFORMS)
-        if self._tf_message is None:
+        self._tf_class = message_class(messages.TRANSFORMS)
+        if self._tf_class is None:
             self.warn(
                 "tf2_msgs is not installed: poses are published, but TF is neither read nor sent"
             )
         self._amcl_pose = None
-        choice, has_tf = (self.get_parameter(name).value for name in ("amcl_names", "tf_broadcast"))
-        # A real AMCL may run beside a solver that leaves TF to it.
-        if choice == "always" or (choice == "auto" and has_tf):
+        if self._uses_amcl_names():
             self._amcl_pose = self.create_publisher(
                 PoseWithCovarianceStamped, "amcl_pose", latched()
             )
@@ -58,7 +58,7 @@ class SolverNode(Stage):
     def configure(self) -> None:
         self._map, self._frame_id = self.load_site()
         path = self.path_setting("saved_pose_filepath")
-        self._saved = SavedPose(path) if path else None
+        self._saved_pose = SavedPose(path) if path else None
 
     def start(self) -> None:
         self._engine = Engine(
@@ -66,7 +66,7 @@ class SolverNode(Stage):
             localizer_settings(self.settings),
             self._frame_id,
             make_store(),
-            self._tf_message and (lambda: mount_may_come(self)),
+            partial(mount_may_come, self) if self._tf_class else None,
         )
         self._localized, self._marker_ticks = False, 0
         self._pose_message: Any = None  # The last one published.
@@ -76,13 +76,15 @@ class SolverNode(Stage):
             lambda ns, frame, rows: self._add([Sightings(ns, frame.lstrip("/"), rows)]),
         )
         listen_to_table(self, "luminaires", lambda ns, _, rows: self._add([Identities(ns, rows)]))
-        self._feed(Odometry, "odom", lambda m: [events.odometry_in(m)], qos_profile_sensor_data)
+        self._listen_for_events(
+            Odometry, "odom", lambda m: [events.odometry_in(m)], qos_profile_sensor_data
+        )
         LocalizerRequests(self, self._engine, self._send_amcl_pose)
         self._connect_tf()
-        self.repeat(_MARKER_SECONDS, self._on_tick, steady=True)
-        if self._saved:
-            if self._saved.pose and not self.settings["set_initial_pose"]:
-                self._add([InitialPose(self._saved.pose, saved=True)])
+        self.repeat(_TICK_SECONDS, self._on_tick, steady=True)
+        if self._saved_pose:
+            if self._saved_pose.pose and not self.settings["set_initial_pose"]:
+                self._add([InitialPose(self._saved_pose.pose, saved=True)])
                 self.get_logger().info("starting from the saved pose")
             self.repeat(_SAVE_SECONDS, self._save_pose, steady=True)
             self.while_active.callback(self.guarded, "saving", self._save_pose)
@@ -91,22 +93,29 @@ class SolverNode(Stage):
         diagnosis = self._engine.diagnose(self.now())
         return Status(_LEVELS[diagnosis.level], diagnosis.message, diagnosis.values)
 
+    def _uses_amcl_names(self) -> bool:
+        """A real AMCL may run beside a solver that leaves TF to it."""
+        choice, has_tf = (self.get_parameter(name).value for name in ("amcl_names", "tf_broadcast"))
+        return bool(has_tf if choice == "auto" else choice == "always")
+
     def _connect_tf(self) -> None:
         self._tf = None
-        if kind := self._tf_message:
-            self._feed(kind, "/tf", lambda m: events.transforms_in(m, False), _TF_DEPTH)
-            self._feed(
-                kind, "/tf_static", lambda m: events.transforms_in(m, True), latched(_TF_DEPTH)
-            )
-        if self._tf_message and self.settings["tf_broadcast"]:
-            self._tf = self.create_publisher(self._tf_message, "/tf", _TF_DEPTH)
+        kind = self._tf_class
+        if kind is None:
+            return
+        self._listen_for_events(kind, "/tf", partial(events.transforms_in, static=False), _TF_DEPTH)
+        self._listen_for_events(
+            kind, "/tf_static", partial(events.transforms_in, static=True), latched(_TF_DEPTH)
+        )
+        if self.settings["tf_broadcast"]:
+            self._tf = self.create_publisher(kind, "/tf", _TF_DEPTH)
             self.while_active.callback(self.destroy_publisher, self._tf)
             self.repeat(
                 1 / self.settings["tf_rate"],
                 lambda: self._send_transform(self._engine.map_to_odom(self.now())),
             )
 
-    def _feed(
+    def _listen_for_events(
         self, kind: type, topic: str, events_in: Callable[[Any], Iterable[Event]], qos: Any
     ) -> None:
         self.listen(kind, topic, lambda message: self._add(events_in(message)), qos)
@@ -118,17 +127,20 @@ class SolverNode(Stage):
         self._publish_what_is_due(now)
 
     def _save_pose(self) -> None:
-        if self._saved and (last := self._pose_message):
-            self._saved.save(messages.stamp_of(last), messages.pose_of(last.pose.pose))
+        if self._saved_pose and (last := self._pose_message):
+            self._saved_pose.save(messages.stamp_of(last), messages.pose_of(last.pose.pose))
 
     def _on_tick(self) -> None:
         self._publish_what_is_due(self.now())
+        self._publish_markers()
+
+    def _publish_markers(self) -> None:
         if not self._markers.get_subscription_count():
             self._marker_ticks = 0
             return
         estimate = self._engine.latest
         markers = view_markers(self._frame_id, estimate)
-        if self._marker_ticks % _MAP_MARKER_TICKS == 0:
+        if self._marker_ticks % _TICKS_PER_MAP_DRAWING == 0:
             camera = estimate.camera_pose
             markers += map_markers(self._frame_id, self._map, camera.position if camera else None)
         self._marker_ticks += 1

@@ -6,11 +6,10 @@ import time
 import traceback
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from diagnostic_msgs.msg import DiagnosticArray
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.clock import Clock, ClockType
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
@@ -26,22 +25,14 @@ from vp4l_ros.messages.events import diagnostics_fields
 from vp4l_ros.nodes.bond import keep_bond
 from vp4l_ros.nodes.conversion import filled, message_class
 from vp4l_ros.nodes.declaration import declare_parameters
-from vp4l_ros.nodes.health import Health
+from vp4l_ros.nodes.health import WARN, Health, Status
 
-OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
-TABLE_DEPTH = 10
 _REPEAT_LOG_SECONDS = 10.0
+_MAX_RECENT_WARNINGS = 20  # A text with a changing number in it must not flood the log.
 
 
 def latched(depth: int = 1) -> QoSProfile:
     return QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-
-
-@dataclass(frozen=True)
-class Status:
-    level: bytes
-    message: str
-    values: dict[str, str] = field(default_factory=dict)
 
 
 class Stage(LifecycleNode):
@@ -52,7 +43,7 @@ class Stage(LifecycleNode):
         super().__init__(name, automatically_declare_parameters_from_overrides=True)
         self.health = Health()
         self.settings: dict[str, Any] = {}  # The parameters' values, while configured.
-        self.while_active = ExitStack()
+        self.while_active = ExitStack()  # What deactivating undoes.
         self.is_active = self._is_managed = False
         self._specs = PARAMETERS[name]
         self._logged: dict[str, float] = {}
@@ -66,6 +57,10 @@ class Stage(LifecycleNode):
             lambda: self.guarded("diagnostics", self._publish_diagnostics),
             clock=self.steady_clock,
         )
+
+    @property
+    def is_configured(self) -> bool:
+        return bool(self.settings)
 
     def configure(self) -> None:
         """Raises InputError for a file that cannot be used."""
@@ -135,6 +130,7 @@ class Stage(LifecycleNode):
     def listen(
         self, kind: type, topic: str, callback: Callable[[Any], None], qos: Any, **options: Any
     ) -> Any:
+        """A guarded subscription, for as long as the node is active."""
         source = self.resolve_topic_name(topic)
         subscription = self.create_subscription(
             kind, topic, lambda message: self.guarded(source, callback, message), qos, **options
@@ -154,6 +150,7 @@ class Stage(LifecycleNode):
             self.while_active.callback(self.destroy_service, server)
 
     def repeat(self, seconds: float, callback: Callable[[], None], steady: bool = False) -> None:
+        """A guarded timer, for as long as the node is active."""
         timer = self.create_timer(
             seconds,
             lambda: self.guarded("timer", callback),
@@ -176,12 +173,12 @@ class Stage(LifecycleNode):
         self._logged = {
             key: when for key, when in self._logged.items() if now - when < _REPEAT_LOG_SECONDS
         }
-        if text not in self._logged and len(self._logged) < 20:
+        if text not in self._logged and len(self._logged) < _MAX_RECENT_WARNINGS:
             self._logged[text] = now
             self.get_logger().warning(text)
 
     def guarded(self, source: str, callback: Callable[..., None], *arguments: Any) -> None:
-        """A node outlives any message, and any bug."""
+        """Reports what the callback raises, so that a node outlives any message and any bug."""
         try:
             callback(*arguments)
         except Exception as error:
@@ -193,7 +190,7 @@ class Stage(LifecycleNode):
         try:
             for parameter in (each for each in parameters if each.name in self._specs):
                 self._specs[parameter.name].checked(parameter.name, parameter.value)
-                if self.settings:
+                if self.is_configured:
                     raise InputError(
                         f"{parameter.name} is read on configuring: deactivate and clean up first"
                     )
@@ -202,12 +199,11 @@ class Stage(LifecycleNode):
         return SetParametersResult(successful=True)
 
     def _publish_diagnostics(self) -> None:
-        status = self.status() if self.is_active else Status(WARN, "not active")
-        if self.is_active and self.health.fault:
-            status = Status(ERROR if self.health.idle else WARN, self.health.fault, status.values)
-        elif self.is_active and self.health.clock_skew:
-            self.warn(self.health.clock_skew)
-            status = Status(WARN, f"{status.message}; {self.health.clock_skew}", status.values)
+        status = Status(WARN, "not active")
+        if self.is_active:
+            status = self.health.amended(self.status())
+            if skew := self.health.clock_skew:
+                self.warn(skew)
         values = {**status.values, **self.health.values()}
         name = f"{self.get_namespace().rstrip('/')}/{self.get_name()}".lstrip("/")
         report = diagnostics_fields(self.now_ns(), name, status.level, status.message, values)

@@ -11,9 +11,10 @@ from sensor_msgs.msg import PointCloud2
 from vp4l_ros import messages
 from vp4l_ros.messages import tables
 from vp4l_ros.nodes.conversion import filled
-from vp4l_ros.nodes.stage import TABLE_DEPTH, Stage
+from vp4l_ros.nodes.stage import Stage
 
 TableCallback = Callable[[int, str, Any], None]  # Takes the stamp, the frame and the rows.
+_DEPTH = 10
 _WRITERS: dict[str, Callable[[int, str, Any], messages.Fields]] = {
     "corners": tables.corners_cloud,
     "profiles": tables.profiles_cloud,
@@ -31,7 +32,7 @@ _LOCAL_LISTENERS: dict[str, list[TableCallback]] = {}
 class TablePublisher:
     def __init__(self, node: Stage, table: str) -> None:
         self._cloud, self._write = PointCloud2(), _WRITERS[table]
-        self._publisher = node.create_publisher(PointCloud2, table, TABLE_DEPTH)
+        self._publisher = node.create_publisher(PointCloud2, table, _DEPTH)
         self._listeners = _LOCAL_LISTENERS.setdefault(node.resolve_topic_name(table), [])
 
     def publish(self, stamp_ns: int, frame_id: str, rows: Sequence[Any]) -> None:
@@ -56,4 +57,4 @@ def listen_to_table(node: Stage, table: str, callback: TableCallback) -> None:
     def on_cloud(cloud: PointCloud2) -> None:
         callback(messages.stamp_of(cloud), cloud.header.frame_id, _READERS[table](cloud))
 
-    node.listen(PointCloud2, table, on_cloud, TABLE_DEPTH)
+    node.listen(PointCloud2, table, on_cloud, _DEPTH)

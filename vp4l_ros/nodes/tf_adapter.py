@@ -17,6 +17,8 @@ try:
 except ImportError:
     tf2_ros = None
 
+_LATEST = 0  # To tf2, this time asks for the newest transform.
+
 
 def make_store() -> TransformStore:
     return _Tf2Store() if tf2_ros else TransformHistory()
@@ -32,19 +34,19 @@ class _Tf2Store:
         transform = filled(
             TransformStamped(), messages.transform_stamped(stamp_ns, parent, child, pose)
         )
-        (self._buffer.set_transform_static if static else self._buffer.set_transform)(
-            transform, "vp4l"
-        )
+        insert = self._buffer.set_transform_static if static else self._buffer.set_transform
+        insert(transform, "vp4l")
 
     def clear(self) -> None:
         self._buffer.clear()
 
     def lookup(self, parent: str, child: str, stamp_ns: int | None) -> Pose | None:
-        found = self._find(parent, child, stamp_ns or 0)
+        found = self._find(parent, child, stamp_ns or _LATEST)
         return messages.pose_of(found.transform) if found else None
 
     def latest_stamp(self, parent: str, child: str) -> int | None:
-        found = self._find(parent, child, 0)
+        found = self._find(parent, child, _LATEST)
+        # A chain of static transforms has the stamp 0.
         return (messages.stamp_of(found) or None) if found else None
 
     def _find(self, parent: str, child: str, stamp_ns: int) -> Any:

@@ -31,7 +31,7 @@ def grey_of(message: Image | CompressedImage, depth: BitDepth) -> np.ndarray:
 
 
 def image_message(stamp_ns: int, frame_id: str, picture: np.ndarray) -> Image:
-    """From BGR pixels."""
+    """`picture` holds BGR pixels."""
     if _bridge() is None:
         return filled(Image(), messages.image(stamp_ns, frame_id, picture))
     header = messages.header(stamp_ns, frame_id)

@@ -1,0 +1,72 @@
+"""Which of a camera's topics the detector listens to. That changes as publishers come and go."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+from sensor_msgs.msg import CameraInfo, CompressedImage, Image
+
+from vp4l_ros.messages.cameras import camera_namespace
+from vp4l_ros.nodes.camera_subscription import CameraSubscription
+from vp4l_ros.nodes.stage import Stage
+
+_RAW_SILENCE_SECONDS = 2.0
+_REVIEW_SECONDS = 0.5
+
+_Callback = Callable[[Any], None]
+
+
+class CameraTopics:
+    """Listens for as long as the node is active. With no `on_info`, camera_info is not needed."""
+
+    def __init__(
+        self, node: Stage, image_topic: str, on_image: _Callback, on_info: _Callback | None
+    ) -> None:
+        self._node, self._on_image, self._on_info = node, on_image, on_info
+        self._raw_topic, self._compressed_topic = image_topic, f"{image_topic}/compressed"
+        self._last_raw_time = -_RAW_SILENCE_SECONDS
+        self._subscriptions: dict[str, CameraSubscription] = {}
+        self._review()
+        node.repeat(_REVIEW_SECONDS, self._review, steady=True)
+
+    def has_publisher(self) -> bool:
+        return any(map(self._node.count_publishers, (self._raw_topic, self._compressed_topic)))
+
+    def info_topic(self) -> str:
+        """The one that it is remapped to, or else the image's sibling, as in image_transport."""
+        node = self._node
+        named: str = node.resolve_topic_name("camera_info")
+        if named != node.resolve_topic_name("camera_info", only_expand=True):
+            return named
+        sibling = f"{camera_namespace(self._raw_topic)}camera_info"
+        only_named = node.count_publishers(named) and not node.count_publishers(sibling)
+        return named if only_named else sibling
+
+    def _wanted(self) -> dict[str, tuple[type, _Callback]]:
+        """camera_info is first, since messages that arrive together are served in this order."""
+        wanted: dict[str, tuple[type, _Callback]] = {}
+        transport = self._node.settings["image_transport"]
+        if self._on_info:
+            wanted[self.info_topic()] = CameraInfo, self._on_info
+        if transport != "compressed":
+            wanted[self._raw_topic] = Image, self._on_raw
+        # Listening has a price: a camera compresses only while someone is subscribed.
+        if transport != "raw" and time.monotonic() - self._last_raw_time >= _RAW_SILENCE_SECONDS:
+            wanted[self._compressed_topic] = CompressedImage, self._on_image
+        return wanted
+
+    def _review(self) -> None:
+        wanted, current = self._wanted(), self._subscriptions
+        for topic in current.keys() - wanted.keys():
+            current.pop(topic).close()
+        for topic, (kind, callback) in wanted.items():
+            if topic in current:
+                current[topic].review()
+            else:
+                current[topic] = CameraSubscription(self._node, kind, topic, callback)
+
+    def _on_raw(self, message: Image) -> None:
+        self._last_raw_time = time.monotonic()
+        self._on_image(message)
