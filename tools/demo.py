@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 from matplotlib.figure import Figure
 
-from tools.ros_session import STAGES, Session
+from tools.ros_session import Session
 from vp4l_ros import messages
 from vp4l_ros.cli.main import main as vp4l
 from vp4l_ros.detection.debug_image import draw_detection
@@ -30,30 +30,24 @@ SITE, ROBOT, REPORT, PICTURE = (
     OUT / each for each in ("site.yaml", "robot.yaml", "mapping.html", "demo.png")
 )
 CEILING = Ceiling(5, 5, (1.6, 1.6), 3.0, "mixed", plain_share=0.6)
-SURVEY_SECONDS, SECONDS = 58, 20
+SURVEY_SECONDS, DRIVE_SECONDS = 58, 20
 TAPE_ERROR = 0.002  # Metres, along each axis.
 MAX_RMS_ERROR = 0.01
 VIEW_SEED = 1  # Of a route that begins under all three shapes.
 
 
-def run(*words: object) -> None:
+def run_vp4l(*words: object) -> None:
     if vp4l([str(each) for each in words]):
         sys.exit(f"vp4l {words[0]} failed")
 
 
 def simulate(bag: Path, *words: object) -> None:
-    """The simulator's own map is the truth here, and the lights broadcast that."""
+    """With no survey error, so that the bag's map.yaml and the broadcasts are the truth."""
     site = ["--columns", CEILING.columns, "--rows", CEILING.rows, "--pitch", *CEILING.pitch]
-    site += [
-        "--height",
-        CEILING.height,
-        "--shapes",
-        CEILING.shapes,
-        "--plain-share",
-        CEILING.plain_share,
-    ]
+    site += ["--height", CEILING.height, "--shapes", CEILING.shapes]
+    site += ["--plain-share", CEILING.plain_share]
     robot = ["--as-installed", "--survey-error", 0, "--speed", 0.8, "--frame-rate", 15]
-    run("simulate", bag, *site, *robot, *words)
+    run_vp4l("simulate", bag, *site, *robot, *words)
 
 
 def map_the_ceiling(folder: Path) -> None:
@@ -62,7 +56,7 @@ def map_the_ceiling(folder: Path) -> None:
     simulate(bag, "--route", "survey", "--seconds", SURVEY_SECONDS)
     print("\n2. Mapping, from two lights that were measured to 2 mm and a rough start")
     true, random = list(load_map(bag / "map.yaml")), np.random.default_rng(0)
-    two = [
+    taped = [
         replace(
             each,
             pose=each.pose.moved(np.append(random.normal(0, TAPE_ERROR, 3), [0, 0, 0])),
@@ -70,11 +64,11 @@ def map_the_ceiling(folder: Path) -> None:
         )
         for each in (true[0], true[-1])
     ]
-    measured.write_text(map_as_yaml(LuminaireMap(two)))
+    measured.write_text(map_as_yaml(LuminaireMap(taped)))
     start = load_tum(bag / "ground_truth.tum")
     rough = np.round([*start.positions[0, :2], start.rotations[0].as_rotvec()[2]])
     outputs = ["--output", SITE, "--params-output", ROBOT, "--report", REPORT]
-    run("map", bag, "--planar", "--map", measured, "--initial-pose", *rough, *outputs)
+    run_vp4l("map", bag, "--planar", "--map", measured, "--initial-pose", *rough, *outputs)
     mapped = np.array([each.center for each in load_map(SITE)])
     errors = np.linalg.norm(mapped[:, None] - [each.center for each in true], axis=2).min(1)
     print(
@@ -85,21 +79,14 @@ def map_the_ceiling(folder: Path) -> None:
 def localize_through_nodes(session: Session) -> Comparison:
     bag = session.folder / "drive"
     print("\n3. Playing another route to the detector, decoder and solver, with no initial pose")
-    simulate(bag, "--route", "wander", "--route-seed", 1, "--seconds", SECONDS)
+    simulate(bag, "--route", "wander", "--route-seed", 1, "--seconds", DRIVE_SECONDS)
     poses = session.listen("pose_with_covariance", messages.POSE_WITH_COVARIANCE)
-    words = ["--ros-args", "--params-file", ROBOT.resolve(), "-r", "image:=camera/image_raw"]
-    words += ["-p", f"map:={SITE.resolve()}", "-p", "use_sim_time:=true"]
-    nodes = {name: session.run(name, *words) for name in STAGES}
-    session.wait_until(
-        lambda: all(f"{name}]: active" in each.output for name, each in nodes.items())
-    )
+    session.start_stages(params_file=ROBOT.resolve(), map=SITE.resolve(), use_sim_time=True)
     player = session.run("vp4l", "play", bag, "--clock")
-    session.wait_until(lambda: not player.running, 10 * SECONDS)
+    session.wait_until(lambda: not player.running, 10 * DRIVE_SECONDS)
     session.wait(0.5)
     if not poses:
-        sys.exit(
-            "\n".join(["No pose was published.", *(each.output for each in session.processes)])
-        )
+        sys.exit(f"No pose was published.\n{session.output}")
     estimate = Trajectory.of(
         (messages.stamp_of(each), messages.pose_of(each.pose.pose), each.pose.covariance)
         for each in poses

@@ -27,21 +27,21 @@ def arrow(axes: Axes, start: tuple, end: tuple, color: str, **style: object) -> 
 
 def stripes() -> Figure:
     figure = Figure(figsize=(10, 3.2), constrained_layout=True)
-    long, short, rows = figure.subplots(1, 3, sharey=True)
+    long_view, short_view, profile = figure.subplots(1, 3, sharey=True)
     luminaire = Luminaire.level(7, (0, 0, 2.5), (0.6, 0.6), yaw=0.3)
     fixtures, camera = [Fixture(luminaire, encode(luminaire))], Camera.pinhole(200, 170, 450)
     for axes, exposure, title in (
-        (long, 2e-3, "2 ms: a plain light"),
-        (short, 40e-6, "40 µs: stripes"),
+        (long_view, 2e-3, "2 ms: a plain light"),
+        (short_view, 40e-6, "40 µs: stripes"),
     ):
         image = Renderer(camera, Sensor(exposure=exposure), 0).render(
             fixtures, lambda _: Pose.identity()
         )
         axes.imshow(image, cmap="gray", vmin=0, vmax=255, aspect="auto")
         axes.set(title=f"Exposed for {title}", xlabel="column")
-    long.set(ylabel="row, each 30 µs after the last")
-    rows.plot(image[:, 95:105].mean(1), np.arange(len(image)), color=BLUE, linewidth=1)
-    rows.set(title="The profile that the decoder reads", xlabel="grey level")
+    long_view.set(ylabel="row, each 30 µs after the last")
+    profile.plot(image[:, 95:105].mean(1), np.arange(len(image)), color=BLUE, linewidth=1)
+    profile.set(title="The profile that the decoder reads", xlabel="grey level")
     return figure
 
 

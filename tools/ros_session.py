@@ -27,6 +27,7 @@ os.environ.update(
 if any(each.name == "ros-jazzy-rclpy" for each in distributions()) or "ROS_DISTRO" in os.environ:
     os.environ["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(PROFILE)  # Its name before Kilted.
 
+# Only now, so that ROS never starts with another transport.
 import rclpy  # noqa: E402
 from rclpy.executors import SingleThreadedExecutor  # noqa: E402
 
@@ -88,6 +89,10 @@ class Session(ExitStack):
         self.callback(self.stop_all)
         return self
 
+    @property
+    def output(self) -> str:
+        return "\n".join(each.output for each in self.processes)
+
     def run(self, *command: object) -> Process:
         """Start one of our executables, or another program of this environment."""
         name, *words = map(str, command)
@@ -99,16 +104,22 @@ class Session(ExitStack):
         return self.processes[-1]
 
     def start_node(
-        self, name: str, remaps: dict[str, str] | None = None, **parameters: object
+        self,
+        name: str,
+        remaps: dict[str, str] | None = None,
+        params_file: Path | None = None,
+        **parameters: object,
     ) -> Process:
         remaps = {"image": "camera/image_raw", **(remaps or {})}
         words = [word for item in remaps.items() for word in ("-r", ":=".join(item))]
+        if params_file:
+            words += ["--params-file", str(params_file)]
         for key, value in parameters.items():
             words += ["-p", f"{key}:={str(value).lower() if isinstance(value, bool) else value}"]
         return self.run(name, "--ros-args", *words)
 
     def start_stages(
-        self, remaps: dict[str, str] | None = None, composed: bool = False, **parameters: object
+        self, remaps: dict[str, str] | None = None, composed: bool = False, **parameters: Any
     ) -> dict[str, Process]:
         """Each node's process, once all three are active."""
         shared = self.start_node("composed", remaps, **parameters) if composed else None
@@ -136,15 +147,29 @@ class Session(ExitStack):
         deadline = time.monotonic() + seconds
         while not condition():
             if time.monotonic() > deadline:
-                raise TimeoutError(
-                    "\n".join(["gave up waiting", *(each.output for each in self.processes)])
-                )
+                raise TimeoutError(f"gave up waiting\n{self.output}")
             self._executor.spin_once(timeout_sec=0.02)
 
     def wait(self, seconds: float) -> None:
         deadline = time.monotonic() + seconds
         while (left := deadline - time.monotonic()) > 0:
             self._executor.spin_once(timeout_sec=left)
+
+    def repeat_until(self, action: Callable[[], object], condition: Callable[[], object]) -> None:
+        """For messages that are lost until their subscriber has been discovered."""
+
+        def attempt() -> object:
+            action()
+            self.wait(0.05)
+            return condition()
+
+        self.wait_until(attempt)
+
+    def stop_all(self) -> None:
+        for process in self.processes:
+            process.interrupt()
+        for process in self.processes:
+            process.stop()
 
     def _claim_domain(self) -> int:
         for domain in range(60, 100):
@@ -157,9 +182,3 @@ class Session(ExitStack):
                 continue
             return domain
         raise RuntimeError("every DDS domain from 60 to 99 is in use")
-
-    def stop_all(self) -> None:
-        for process in self.processes:
-            process.interrupt()
-        for process in self.processes:
-            process.stop()

@@ -1,11 +1,11 @@
 """The detector with other people's camera drivers."""
 
 import itertools
-import os
-import sys
 
+import cv2
 import numpy as np
 import pytest
+from nodes.support import plant_module
 from rclpy.qos import ReliabilityPolicy, qos_profile_sensor_data
 from robot import CLOUD, DIAGNOSTICS, IMAGES, decoded, records_of
 
@@ -16,27 +16,32 @@ from vp4l_ros.simulation.drive import DriveSettings
 TOPIC = "/top/left/image_raw"
 
 
+def first_image(bag):
+    message = decoded(next(each for each in records_of(bag) if each[1] in IMAGES))
+    return message.data.reshape(message.height, message.width)
+
+
+def frame_stamps():
+    return itertools.count(10**9, 33_000_000)
+
+
 class Driver:
     def __init__(self, session, simulated):
-        self.session, self._stamps = session, itertools.count(10**9, 33_000_000)
-        pixels = decoded(next(each for each in records_of(simulated) if each[1] in IMAGES)).data
-        self.pixels = pixels.reshape(480, 640)
+        self.session, self._stamps, self.pixels = session, frame_stamps(), first_image(simulated)
         self.info = messages.camera_info(1, "camera", DriveSettings().camera)
         self.info_topic, self.changes = "/top/left/camera_info", {}
         self.corners = session.listen("corners", CLOUD)
         self.diagnostics = session.listen("/diagnostics", DIAGNOSTICS)
         self.detector = session.start_node("detector", {"image": TOPIC}, use_sim_time=True)
 
-    def send_until(self, condition):
-        def step():
-            if self.info_topic:
-                self.session.publish(self.info_topic, messages.CAMERA_INFO, self.info)
-            image = messages.image(next(self._stamps), "camera", self.pixels)
-            self.session.publish(TOPIC, messages.IMAGE, {**image, **self.changes})
-            self.session.wait(0.05)
-            return condition()
+    def send(self):
+        if self.info_topic:
+            self.session.publish(self.info_topic, messages.CAMERA_INFO, self.info)
+        image = messages.image(next(self._stamps), "camera", self.pixels)
+        self.session.publish(TOPIC, messages.IMAGE, {**image, **self.changes})
 
-        self.session.wait_until(step)
+    def send_until(self, condition):
+        self.session.repeat_until(self.send, condition)
 
     def says(self, text):
         return self.diagnostics and text in self.diagnostics[-1].status[0].message
@@ -63,11 +68,57 @@ def test_the_subscription_is_as_reliable_as_every_publisher_allows(session, simu
         return [each.qos_profile.reliability for each in ends]
 
     driver.send_until(lambda: driver.corners and subscribed() == [ReliabilityPolicy.RELIABLE])
-    kind = type(session.publisher(TOPIC, messages.IMAGE).msg_type())
+    kind = session.publisher(TOPIC, messages.IMAGE).msg_type
     session.node.create_publisher(kind, TOPIC, qos_profile_sensor_data)
     driver.send_until(lambda: subscribed() == [ReliabilityPolicy.BEST_EFFORT])
     stamps = [messages.stamp_of(each) for each in driver.corners]
     assert len(set(stamps)) == len(stamps)
+
+
+def test_the_images_qos_can_be_overridden(session):
+    session.start_node(
+        "detector", **{"qos_overrides./camera/image_raw.subscription.reliability": "reliable"}
+    )
+    session.wait_until(lambda: session.node.get_subscriptions_info_by_topic("/camera/image_raw"))
+    (subscription,) = session.node.get_subscriptions_info_by_topic("/camera/image_raw")
+    assert subscription.qos_profile.reliability == ReliabilityPolicy.RELIABLE
+
+
+def test_a_best_effort_compressed_camera_with_one_camera_info_is_enough(session, simulated):
+    png = cv2.imencode(".png", first_image(simulated))[1].ravel()
+    corners = session.listen("corners", CLOUD)
+    diagnostics = session.listen("/diagnostics", DIAGNOSTICS)
+    detector, stamps = session.start_node("detector"), frame_stamps()
+    topic = "camera/image_raw/compressed"
+    session.publisher(topic, messages.COMPRESSED_IMAGE, qos_profile_sensor_data)
+
+    def send(skip=0):
+        header = messages.header(next(itertools.islice(stamps, skip, None)), "camera")
+        fields = {"header": header, "format": "png", "data": png}
+        session.publish(topic, messages.COMPRESSED_IMAGE, fields)
+
+    def send_with_info():
+        info = messages.camera_info(5, "camera", DriveSettings().camera)
+        session.publish("camera/camera_info", messages.CAMERA_INFO, info)
+        send()
+
+    session.repeat_until(send, lambda: "no camera_info has arrived" in detector.output)
+    session.repeat_until(send_with_info, lambda: corners)
+    session.repeat_until(send, lambda: len(corners) > 20)
+    assert sum(each.is_whole for each in tables.read_corners(corners[-1])) >= 2
+
+    pictures = session.listen("debug_image", messages.IMAGE)
+    session.repeat_until(lambda: send(skip=2), lambda: pictures)
+    assert np.ptp(np.reshape(pictures[0].data, (480, 640, 3)), axis=2).max() > 100
+
+    # The stamps are far from the wall clock, and frames were skipped.
+    session.repeat_until(
+        send, lambda: diagnostics and "use_sim_time" in diagnostics[-1].status[0].message
+    )
+    diagnostics.clear()
+    session.repeat_until(send, lambda: diagnostics)
+    values = {each.key: each.value for each in diagnostics[-1].status[0].values}
+    assert min(float(values[key]) for key in ("rate_hz", "latency_ms", "skipped")) > 0
 
 
 def test_cv_bridge_unpacks_a_generic_encoding_and_packs_the_debug_image(session, simulated):
@@ -80,16 +131,15 @@ def test_cv_bridge_unpacks_a_generic_encoding_and_packs_the_debug_image(session,
     assert (pictures[0].encoding, pictures[0].header.frame_id) == ("bgr8", "camera")
 
 
-def test_a_bug_in_a_callback_is_logged_with_its_traceback_and_outlived(
-    session, simulated, tmp_path
-):
-    (tmp_path / "sitecustomize.py").write_text(
-        "from vp4l_ros.detection.detector import Detector\nDetector.detect = lambda *_: 1 / 0\n"
+def test_a_bug_in_a_callback_is_logged_with_its_traceback_and_outlived(session, simulated):
+    plant_module(
+        session,
+        "sitecustomize",
+        "from vp4l_ros.detection.detector import Detector\nDetector.detect = lambda *_: 1 / 0\n",
     )
-    session.environment["PYTHONPATH"] = os.pathsep.join([str(tmp_path), *sys.path])
     driver = Driver(session, simulated)
     driver.send_until(lambda: driver.says("ZeroDivisionError"))
     assert "Traceback" in driver.detector.output
     assert "in _on_image" in driver.detector.output
     assert driver.detector.stop() == 0
-    session.processes.remove(driver.detector)  # Any other test fails on a traceback.
+    session.processes.remove(driver.detector)  # The fixture would fail on its traceback.

@@ -1,29 +1,19 @@
 import signal
-from pathlib import Path
 
 import pytest
 from lifecycle_msgs.msg import Transition
-from lifecycle_msgs.srv import ChangeState, GetState
+from lifecycle_msgs.srv import GetState
+from nodes.support import CONFIG, manager_of
 from rcl_interfaces.srv import DescribeParameters
 from robot import DIAGNOSTICS, connected
 
 from vp4l_ros import messages
 from vp4l_ros.formats.parameters import PARAMETERS
 
-CONFIG = Path(__file__).parents[2] / "config"
-
 
 def test_a_lifecycle_manager_can_drive_and_query_the_solver(session):
     session.start_node("solver", autostart=False, tf_rate=10)
-    state = connected(session, GetState, "solver/get_state")
-    change = connected(
-        session, ChangeState, "solver/change_state", transition=Transition(label="x")
-    )
-
-    def after(transition):
-        assert change(transition=Transition(id=transition)).success
-        return state().current_state.label
-
+    after, state = manager_of(session, "solver"), connected(session, GetState, "solver/get_state")
     assert state().current_state.label == "unconfigured"
     assert after(Transition.TRANSITION_CONFIGURE) == "inactive"
     for _ in range(2):
@@ -53,10 +43,8 @@ def test_a_wrong_parameter_stops_start_up_with_its_name(session, parameters, mes
 
 def test_the_simulator_drives_nodes_that_use_the_shipped_files(session):
     poses, truths = (session.listen(name, messages.POSE) for name in ("pose", "ground_truth"))
-    files = ["--params-file", CONFIG / "vp4l.yaml", "-p", f"map:={CONFIG / 'sample_map.yaml'}"]
-    remaps = ["-r", "image:=camera/image_raw", "-r", "camera_info:=camera/camera_info"]
-    for node in ("detector", "decoder", "solver"):
-        session.run(node, "--ros-args", *files, *remaps)
+    remaps = {"camera_info": "camera/camera_info"}
+    session.start_stages(remaps, params_file=CONFIG / "vp4l.yaml", map=CONFIG / "sample_map.yaml")
     session.start_node("simulator", frame_rate=10, speed=0.3)
 
     def pairs():
@@ -85,6 +73,6 @@ def test_the_simulator_drops_the_frames_that_it_has_no_time_for(session):
         values = diagnostics[-1].status[0].values if diagnostics else []
         return any(each.key == "dropped" and int(each.value) >= 100 for each in values)
 
-    session.wait_until(dropped, seconds=20)
+    session.wait_until(dropped)
     now = session.node.get_clock().now().nanoseconds
-    session.wait_until(lambda: messages.stamp_of(truths[-1]) > now, seconds=10)
+    session.wait_until(lambda: messages.stamp_of(truths[-1]) > now)

@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+from nodes.support import drive, initial_pose_parameters
 from robot import IMAGES, Robot, records_of
 
 from vp4l_ros.evaluation.metrics import compare
@@ -12,27 +13,18 @@ from vp4l_ros.formats.trajectories import load_tum
 
 @pytest.fixture
 def driven(session, shared_data):
-    def drive(name):
+    def run(name):
         folder = shared_data / "robot-faults" / name
         words = json.loads((folder / "command.json").read_text())
-        start = zip(("x", "y", "yaw"), words[words.index("--initial-pose") + 1 :], strict=False)
-        start = {f"initial_pose.{axis}": value for axis, value in start}
-        robot = Robot(
-            session,
-            composed=True,
-            map=folder / "map.yaml",
-            planar=True,
-            set_initial_pose=True,
-            **start,
-        )
+        x, y, yaw = words[words.index("--initial-pose") + 1 :][:3]
+        start = initial_pose_parameters(x, y, yaw)
+        robot = Robot(session, composed=True, map=folder / "map.yaml", planar=True, **start)
         records = records_of(folder / "bag")
-        robot.connect(records)
-        robot.feed(records)
-        robot.await_pose(records)
+        drive(robot, records)
         assert compare(robot.trajectory(), load_tum(folder / "truth.tum")).distances.max() < 0.02
         return robot, records
 
-    return drive
+    return run
 
 
 def test_odometry_on_another_clock_is_named_and_poses_go_on(driven):

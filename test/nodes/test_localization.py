@@ -1,21 +1,16 @@
-import os
-import sys
-
 import numpy as np
 import pytest
+from nodes.support import drive, plant_module, worst_error
 from robot import CLOUD, IMAGES, Robot, cut_at_images, decoded, encoded, records_of
 
 from vp4l_ros import Pose, messages
-from vp4l_ros.evaluation.metrics import compare
 from vp4l_ros.formats.trajectories import load_tum
 from vp4l_ros.messages import tables
 
 
 def driven(session, records, **parameters):
     robot = Robot(session, **parameters)
-    robot.connect(records)
-    robot.feed(records)
-    robot.await_pose(records)
+    drive(robot, records)
     return robot
 
 
@@ -33,7 +28,7 @@ def test_the_nodes_publish_the_poses_of_replay_with_tf(session, simulated, vp4l,
     live, replayed = robot.trajectory(), load_tum(tmp_path / "replay.tum")
     np.testing.assert_array_equal(live.stamps_ns, replayed.stamps_ns)
     np.testing.assert_allclose(live.positions, replayed.positions, atol=1e-6)
-    assert compare(live, load_tum(simulated / "ground_truth.tum")).distances.max() < 0.01
+    assert worst_error(live, simulated) < 0.01
     for each in (robot.poses, robot.covariances, robot.luminaires):
         assert {message.header.frame_id for message in each} == {"map"}
     assert corners[-1].header.frame_id == "camera_optical"
@@ -61,16 +56,13 @@ def test_the_nodes_publish_the_poses_of_replay_with_tf(session, simulated, vp4l,
 
 def test_with_no_map_and_no_odometry_the_light_gives_map_to_base_link(session, simulated):
     robot = driven(session, [each for each in records_of(simulated) if each[0] != "tf"])
-    assert (
-        compare(robot.trajectory(), load_tum(simulated / "ground_truth.tum")).distances.max() < 0.03
-    )
+    assert worst_error(robot.trajectory(), simulated) < 0.03
     assert any(each.from_light for each in tables.read_luminaires(robot.luminaires[-1]))
     assert {each.child_frame_id for each in robot.transforms("map")} == {"base_link"}
 
 
-def test_without_tf2_msgs_the_solver_says_so_and_gives_poses(session, simulated, tmp_path):
-    (tmp_path / "tf2_msgs.py").write_text("raise ImportError('absent, as with the ros extra')")
-    session.environment["PYTHONPATH"] = os.pathsep.join([str(tmp_path), *sys.path])
+def test_without_tf2_msgs_the_solver_says_so_and_gives_poses(session, simulated):
+    plant_module(session, "tf2_msgs", "raise ImportError('absent, as with the ros extra')")
     records = [each for each in records_of(simulated)[:80] if each[1] != messages.TRANSFORMS]
     robot = driven(session, records, map=simulated / "map.yaml")
     assert robot.nodes["solver"].output.count("tf2_msgs is not installed") == 1
@@ -81,10 +73,8 @@ def test_the_real_recording_runs_live_from_an_initialpose(
     session, shared_data, assert_follows_reference
 ):
     folder = shared_data / "ceiling-drive"
-    records, robot = (
-        records_of(folder / "drive"),
-        Robot(session, map=folder / "map.yaml", tf_broadcast=False),
-    )
+    records = records_of(folder / "drive")
+    robot = Robot(session, map=folder / "map.yaml", tf_broadcast=False)
     robot.connect(records)
     start = messages.pose_with_covariance(
         0, "map", Pose.from_xy_yaw(-0.3, -1.7, 0.05), np.zeros(36)
@@ -110,4 +100,4 @@ def test_two_robots_in_namespaces_do_not_cross(session, simulated):
         stamps = {messages.stamp_of(decoded(each)) for each in records if each[1] in IMAGES}
         poses = robot.trajectory()
         assert set(poses.stamps_ns) <= stamps
-        assert compare(poses, load_tum(simulated / "ground_truth.tum")).distances.max() < 0.03
+        assert worst_error(poses, simulated) < 0.03

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 from lifecycle_msgs.msg import Transition
-from lifecycle_msgs.srv import ChangeState, GetState
+from lifecycle_msgs.srv import GetState
+from nodes.support import drive, manager_of
 from robot import Robot, connected, cut_at_images, encoded, records_of
 
 from vp4l_ros import InputError, Pose, messages
@@ -18,13 +19,12 @@ from vp4l_ros.nodes.stage import latched
 def plain(tmp_path_factory):
     """A short drive under a regular grid of plain panels, which needs an initial pose."""
     bag = tmp_path_factory.mktemp("plain") / "drive"
-    assert (
-        main(["simulate", str(bag), "--seconds", "1", "--plain-share", "1", "--speed", "0.3"]) == 0
-    )
+    words = ["--seconds", "1", "--plain-share", "1", "--speed", "0.3"]
+    assert main(["simulate", str(bag), *words]) == 0
     return bag
 
 
-def start_of(bag):
+def initial_pose_of(bag):
     first = np.loadtxt(bag / "ground_truth.tum")[0]
     pose = Pose.from_quaternion(first[1:4], first[4:])
     return messages.pose_with_covariance(0, "map", pose, np.diag([0.01, 0.01, 0, 0, 0, 0.01]))
@@ -35,20 +35,6 @@ def assert_at_the_truth(message, bag):
     (place,) = truth.positions[truth.stamps_ns == messages.stamp_of(message)]
     pose = messages.pose_of(getattr(message.pose, "pose", message.pose))
     assert np.linalg.norm(pose.position - place) < 0.02
-
-
-def manager_of(session, name):
-    """Makes a transition as Nav2's lifecycle manager does, and gives the state that follows."""
-    state = connected(session, GetState, f"{name}/get_state")
-    change = connected(
-        session, ChangeState, f"{name}/change_state", transition=Transition(label="x")
-    )
-
-    def after(transition):
-        assert change(transition=Transition(id=transition)).success
-        return state().current_state.label
-
-    return after
 
 
 @pytest.mark.parametrize("composed", [False, True])
@@ -84,11 +70,11 @@ def test_the_bond_forms_on_activation_and_ends_with_it(session, name):
         session.node, "bond", name, lambda: news.append("broken"), lambda: news.append("formed")
     )
     bond.start()
-    session.wait_until(lambda: news, seconds=2)
+    session.wait_until(lambda: news)
     session.wait(1)
     assert news == ["formed"]
     after(Transition.TRANSITION_DEACTIVATE)
-    session.wait_until(lambda: "broken" in news, seconds=6)
+    session.wait_until(lambda: "broken" in news)
     bond.is_shutdown = True  # bondpy's own shutdown destroys entities behind the executor's back.
 
 
@@ -98,7 +84,9 @@ def test_a_resent_initial_pose_is_answered_on_amcl_pose_and_can_be_forgotten(ses
     robot = Robot(session, composed=True, map=plain / "map.yaml", planar=True)
     robot.connect(first)
     for _ in range(3):
-        robot.publish(*encoded("initialpose", messages.POSE_WITH_COVARIANCE, 0, start_of(plain)))
+        robot.publish(
+            *encoded("initialpose", messages.POSE_WITH_COVARIANCE, 0, initial_pose_of(plain))
+        )
         session.wait(0.2)
     robot.feed(first)
     robot.await_pose(first)
@@ -111,15 +99,17 @@ def test_a_resent_initial_pose_is_answered_on_amcl_pose_and_can_be_forgotten(ses
 
     connected(session, empty, "reinitialize_global_localization")
     robot.feed(second)
-    log = robot.nodes["solver"]
-    session.wait_until(lambda: "no pose" in log.output.partition("the whole map again")[2], 10)
+    solver = robot.nodes["solver"]
+    session.wait_until(lambda: "no pose" in solver.output.partition("the whole map again")[2])
 
 
 def test_the_service_sets_the_initial_pose(session, plain):
     kind = pytest.importorskip("nav2_msgs.srv").SetInitialPose
     records, robot = records_of(plain), Robot(session, map=plain / "map.yaml", planar=True)
     robot.connect(records)
-    connected(session, kind, "set_initial_pose", pose=filled(kind.Request().pose, start_of(plain)))
+    connected(
+        session, kind, "set_initial_pose", pose=filled(kind.Request().pose, initial_pose_of(plain))
+    )
     robot.feed(records)
     robot.await_pose(records)
     assert_at_the_truth(robot.poses[-1], plain)
@@ -131,16 +121,14 @@ def test_the_pose_is_saved_on_exit_and_started_from(session, plain, tmp_path):
         session, map=plain / "map.yaml", planar=True, saved_pose_filepath=tmp_path / "pose.tum"
     )
     robot.connect(first)
-    robot.publish(*encoded("initialpose", messages.POSE_WITH_COVARIANCE, 0, start_of(plain)))
+    robot.publish(*encoded("initialpose", messages.POSE_WITH_COVARIANCE, 0, initial_pose_of(plain)))
     session.wait_until(lambda: "from the initial pose" in robot.nodes["solver"].output)
     robot.feed(first)
     robot.await_pose(first)
     robot.restart("solver")
     saved = SavedPose(tmp_path / "pose.tum").pose
     assert saved.distance_to(messages.pose_of(robot.poses[-1].pose)) < 0.021
-    robot.connect(second)
-    robot.feed(second)
-    robot.await_pose(second)
+    drive(robot, second)
     assert_at_the_truth(robot.poses[-1], plain)
 
 

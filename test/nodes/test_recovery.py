@@ -1,16 +1,9 @@
 import numpy as np
 import pytest
+from nodes.support import drive, worst_error
 from robot import CLOUD, DIAGNOSTICS, Robot, cut_at_images, encoded, records_of
 
 from vp4l_ros import messages
-from vp4l_ros.evaluation.metrics import compare
-from vp4l_ros.formats.trajectories import load_tum
-
-
-def assert_accurate(robot, simulated):
-    assert (
-        compare(robot.trajectory(), load_tum(simulated / "ground_truth.tum")).distances.max() < 0.05
-    )
 
 
 def test_a_restart_of_any_node_and_a_camera_that_stops_are_recovered_from(session, simulated):
@@ -22,10 +15,8 @@ def test_a_restart_of_any_node_and_a_camera_that_stops_are_recovered_from(sessio
         elif event:
             robot.restart(event)
         if event != "camera":
-            robot.connect(part)
-        robot.feed(part)
-        robot.await_pose(part)
-    assert_accurate(robot, simulated)
+            drive(robot, part)
+    assert worst_error(robot.trajectory(), simulated) < 0.05
     assert [each.stop() for each in robot.nodes.values()] == [0, 0, 0]
 
 
@@ -38,7 +29,7 @@ def test_a_looping_bag_is_localized_on_every_lap(session, simulated, composed):
         return np.count_nonzero(np.diff([messages.stamp_of(each) for each in received]) < 0)
 
     session.wait_until(lambda: rewinds(robot.poses) >= 2 and rewinds(robot.transforms("map")) >= 2)
-    assert_accurate(robot, simulated)
+    assert worst_error(robot.trajectory(), simulated) < 0.05
 
 
 def test_the_nodes_outlive_bad_messages_and_say_what_was_wrong(session, simulated):
@@ -64,11 +55,9 @@ def test_the_nodes_outlive_bad_messages_and_say_what_was_wrong(session, simulate
                 for line in robot.nodes[node].output.splitlines()
             )
         )
-    robot.connect(records)
-    robot.feed(records)
-    robot.await_pose(records)
+    drive(robot, records)
     assert int(robot.status("detector")["dropped"]) >= 3
-    assert_accurate(robot, simulated)
+    assert worst_error(robot.trajectory(), simulated) < 0.05
 
 
 def test_one_process_outlives_a_message_that_rclpy_cannot_unpack(session):
@@ -88,5 +77,5 @@ def test_one_process_outlives_a_message_that_rclpy_cannot_unpack(session):
 
     session.wait_until(refused)
     diagnostics.clear()
-    session.wait_until(lambda: len(diagnostics) > 3, seconds=10)
+    session.wait_until(lambda: len(diagnostics) > 3)
     assert node.stop() == 0

@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
+from nodes.support import worst_error
 from robot import CLOUD, DIAGNOSTICS, decoded, records_of
 
 from vp4l_ros import messages
-from vp4l_ros.evaluation.metrics import compare
-from vp4l_ros.formats.trajectories import Trajectory, load_tum
+from vp4l_ros.formats.trajectories import Trajectory
 from vp4l_ros.nodes.stage import latched
 
 FOLDER = Path(__file__).parents[1] / "project/version_1"
@@ -53,7 +53,7 @@ def test_every_topic_keeps_its_name_and_type(session):
             if (node, kind) not in [(each.node_name, each.topic_type) for each in ends(topic)]
         ]
 
-    session.wait_until(lambda: not missing(), seconds=20)
+    session.wait_until(lambda: not missing())
 
 
 def test_the_solver_localizes_from_a_stored_bag_of_tables(session):
@@ -82,4 +82,4 @@ def test_the_solver_localizes_from_a_stored_bag_of_tables(session):
         session.wait(0.02)
     session.wait_until(lambda: poses)
     found = Trajectory.of((messages.stamp_of(p), messages.pose_of(p.pose), None) for p in poses)
-    assert compare(found, load_tum(FOLDER / "ground_truth.tum")).distances.max() < 0.01
+    assert worst_error(found, FOLDER) < 0.01

@@ -1,20 +1,17 @@
-import os
 import re
+import signal
 import subprocess
 import sys
 from pathlib import Path
 
+from nodes.support import CONFIG, drive, plant_module, worst_error
 from robot import CLOUD, Robot, cut_at_images, records_of
-
-from vp4l_ros.evaluation.metrics import compare
-from vp4l_ros.formats.trajectories import load_tum
-
-CONFIG = Path(__file__).parents[2] / "config"
 
 
 def handles_sigterm(process):
     status = Path(f"/proc/{process.popen.pid}/status").read_text()
-    return int(re.search(r"SigCgt:\s*(\w+)", status)[1], 16) >> 14 & 1
+    caught = int(re.search(r"SigCgt:\s*(\w+)", status)[1], 16)
+    return caught & 1 << (signal.SIGTERM - 1)
 
 
 def test_ctrl_c_during_the_imports_is_a_clean_exit(session):
@@ -52,28 +49,21 @@ def test_one_process_gives_the_same_nodes_topics_and_poses(session, simulated):
     robot = Robot(session, "left", composed=True, map=simulated / "map.yaml", planar=True)
     assert len(session.processes) == 1
     corners = robot.listen("corners", CLOUD)
-    robot.connect(records)
-    robot.feed(records)
-    robot.await_pose(records)
-    truth = load_tum(simulated / "ground_truth.tum")
-    assert compare(robot.trajectory(), truth).distances.max() < 0.01
+    drive(robot, records)
+    assert worst_error(robot.trajectory(), simulated) < 0.01
     assert corners[-1].header.frame_id == "camera_optical"
     # Nobody listens to the profiles, so they are never serialized.
-    profiles = "left/profiles"
-    assert (session.node.count_publishers(profiles), session.node.count_subscribers(profiles)) == (
-        1,
-        0,
-    )
+    assert session.node.count_publishers("left/profiles") == 1
+    assert session.node.count_subscribers("left/profiles") == 0
 
 
-def test_one_process_that_is_too_slow_for_the_camera_keeps_up_with_odometry(
-    session, simulated, tmp_path
-):
-    (tmp_path / "sitecustomize.py").write_text(
+def test_one_process_that_is_too_slow_for_the_camera_keeps_up_with_odometry(session, simulated):
+    plant_module(
+        session,
+        "sitecustomize",
         "import time\nfrom vp4l_ros.detection.detector import Detector\ndetect = Detector.detect\n"
-        "Detector.detect = lambda *arguments: time.sleep(0.1) or detect(*arguments)\n"
+        "Detector.detect = lambda *arguments: time.sleep(0.1) or detect(*arguments)\n",
     )
-    session.environment["PYTHONPATH"] = os.pathsep.join([str(tmp_path), *sys.path])
     corners = session.listen("corners", CLOUD)
     nodes = session.start_stages(composed=True, map=simulated / "map.yaml", use_sim_time=True)
     player = session.run("vp4l", "play", simulated, "--clock")

@@ -4,14 +4,13 @@ import os
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
+from nodes.support import CONFIG, worst_error
 
-from vp4l_ros.evaluation.metrics import compare
 from vp4l_ros.formats.trajectories import load_tum
 
-PROFILE = Path(__file__).parents[2] / "config/fastdds_large_images.xml"
+PROFILE = CONFIG / "fastdds_large_images.xml"
 PROFILE_NAMES = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE")
 IP = shutil.which("ip", path=f"{os.environ['PATH']}:/usr/sbin")
 RECORDER = """
@@ -71,5 +70,4 @@ def test_the_solver_runs_on_another_host_that_lacks_our_profile(
     recorder = run(*solver, "-c", RECORDER, tmp_path / "poses.tum")
     run(*camera, "-m", "vp4l_ros", "play", simulated, "--clock", "--loop", "--wait", 30)
     session.wait_until(lambda: not recorder.running)
-    poses, truth = load_tum(tmp_path / "poses.tum"), load_tum(simulated / "ground_truth.tum")
-    assert compare(poses, truth).distances.max() < 0.03
+    assert worst_error(load_tum(tmp_path / "poses.tum"), simulated) < 0.03
