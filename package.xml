@@ -6,8 +6,8 @@
   <maintainer email="maintainers@vp4l-ros.example">vp4l_ros maintainers</maintainer>
   <license>Apache-2.0</license>
 
-  <!-- For the kernels. gcc-static is rosdep's key for plain gcc on Ubuntu. -->
-  <buildtool_depend>gcc-static</buildtool_depend>
+  <!-- For the kernels. rosdep has no key for plain gcc; this one is g++ on Ubuntu and Debian. -->
+  <buildtool_depend>g++-static</buildtool_depend>
   <buildtool_depend>cython3</buildtool_depend>
   <build_depend>python3-dev</build_depend>
 
