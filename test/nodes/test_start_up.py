@@ -1,9 +1,11 @@
+import os
 import re
 import signal
 import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 from nodes.support import CONFIG, drive, plant_module, worst_error
 from robot import CLOUD, Robot, cut_at_images, records_of
 
@@ -14,12 +16,31 @@ def handles_sigterm(process):
     return caught & 1 << (signal.SIGTERM - 1)
 
 
+def shared_memory_made_by(process):
+    """Fast DDS keeps a lock file open beside each segment that a process owns."""
+    links = Path(f"/proc/{process.popen.pid}/fd").iterdir()
+    names = (
+        re.fullmatch(r"(/dev/shm/fast\w+_[0-9a-f]+)_el", os.path.realpath(each)) for each in links
+    )
+    return [Path(each[1]) for each in names if each]
+
+
 def test_ctrl_c_during_the_imports_is_a_clean_exit(session):
     code = "import sys, vp4l_ros.nodes.main, vp4l_ros.cli.main; sys.exit('numpy' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
     node = session.start_node("composed")
     session.wait_until(lambda: handles_sigterm(node))
     assert (node.stop(), node.output) == (0, "")
+
+
+@pytest.mark.parametrize("name", ["solver", "composed"])
+def test_ctrl_c_closes_dds_and_frees_its_shared_memory(session, name):
+    node = session.start_node(name)
+    session.wait_until(lambda: "solver]: active" in node.output)
+    segments = shared_memory_made_by(node)
+    assert segments
+    assert node.stop() == 0
+    assert not [each for each in segments if each.exists()]
 
 
 def test_a_missing_parameter_file_stops_start_up(session):

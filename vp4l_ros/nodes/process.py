@@ -44,6 +44,9 @@ def run(node_classes: Sequence[Callable[[], Stage]], stop: threading.Event) -> i
         logging.basicConfig(format=f"[WARN] [{names}]: %(message)s")
         if not all(node.autostart() for node in nodes):
             return 1
+        gc.freeze()  # What was imported lives on, and need not be searched for cycles again.
+        # Frozen nodes are never freed. DDS would then leak its shared memory, or crash at exit.
+        stack.callback(gc.unfreeze)
         _spin(nodes, stop)
     return 0
 
@@ -67,7 +70,6 @@ def _spin(nodes: list[Stage], stop: threading.Event) -> None:
     executor = _executor(len(nodes))
     for node in nodes:
         executor.add_node(node)
-    gc.freeze()  # What was imported lives on, and need not be searched for cycles again.
     with suppress(ExternalShutdownException):
         while not stop.is_set():
             try:
