@@ -17,11 +17,15 @@
   <!-- A bag's topics are absolute, so `ros2 bag play` must be told of each one that moves into the namespace. -->
   <group if="$(var player_is_ros2)">
     <push-ros-namespace namespace="$(var namespace)"/>
-    <let name="raw" value="$(eval '\'/\' + \'$(var image)\'.lstrip(\'/\')')"/>
-    <let name="info" value="$(eval '\'$(var image)\'[:\'$(var image)\'.rfind(\'/\') + 1] * (\'$(var camera_info)\' == \'camera_info\') + \'$(var camera_info)\'')"/>
+    <!-- No shell has expanded the ~ of bag:=~/drive. -->
+    <let name="bag_path" value="$(eval '&quot;$(env HOME ~)&quot; + &quot;$(var bag)&quot;[1:] if &quot;$(var bag)&quot;.startswith(&quot;~/&quot;) else &quot;$(var bag)&quot;')"/>
+    <!-- As for the detector, camera_info lies beside the image unless it is named. -->
+    <let name="beside_image" value="$(eval '\'/\'.join(\'$(var image)\'.split(\'/\')[:-1] + [\'camera_info\'])')"/>
+    <let name="info" value="$(eval '\'$(var beside_image)\' if \'$(var camera_info)\' == \'camera_info\' else \'$(var camera_info)\'')"/>
+    <let name="recorded_image" value="$(eval '\'/\' + \'$(var image)\'.lstrip(\'/\')')"/>
     <let name="recorded_info" value="$(eval '\'/\' + \'$(var info)\'.lstrip(\'/\')')"/>
-    <executable cmd="ros2 bag play $(var bag) --rate $(var rate) --delay 3 --clock --remap __ns:=$(var ros_namespace)
+    <executable cmd="ros2 bag play $(var bag_path) --rate $(var rate) --delay 3 --clock --remap __ns:=$(var ros_namespace)
         /tf:=tf /tf_static:=tf_static /odom:=odom /initialpose:=initialpose
-        $(var raw):=$(var image) $(var raw)/compressed:=$(var image)/compressed $(var recorded_info):=$(var info)" output="screen"/>
+        $(var recorded_image):=$(var image) $(var recorded_image)/compressed:=$(var image)/compressed $(var recorded_info):=$(var info)" output="screen"/>
   </group>
 </launch>

@@ -6,6 +6,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
+import yaml
 
 from vp4l_ros import messages
 from vp4l_ros.formats.parameters import PARAMETERS
@@ -33,7 +34,8 @@ def test_colcon_installs_all_that_the_launch_files_name(installed):
     share = installed / "share/vp4l_ros"
     files = sorted(share.glob("launch/*.xml"))
     assert [each.name for each in files] == sorted(each.name for each in ROOT.glob("launch/*"))
-    arguments = {each.get("name") for each in ElementTree.parse(files[0]).iter("arg")}
+    included_by_all = ElementTree.parse(share / "launch/localization.launch.xml")
+    arguments = {each.get("name") for each in included_by_all.iter("arg")}
     arguments.add("ros_namespace")  # push-ros-namespace sets it.
     for file in files:
         tree, text = ElementTree.parse(file), file.read_text()
@@ -64,7 +66,7 @@ def test_setup_names_a_missing_tool_with_the_command_that_installs_it(tmp_path):
     assert "CMake is missing. Install it with: sudo apt-get install cmake" in result.stderr
 
 
-def without(modules, *command):
+def run_without(modules, *command):
     """Runs a module of this Python as if rosdep had installed everything but these."""
     code = f"import runpy, sys; sys.modules.update(dict.fromkeys({modules})); del sys.argv[0]; "
     code += "runpy.run_module(sys.argv[0], run_name='__main__')"
@@ -79,39 +81,47 @@ def without(modules, *command):
 
 
 def test_a_command_that_lacks_its_libraries_gives_a_route_that_spares_the_system():
-    result = without(["rosbags"], "vp4l_ros", "replay", "drive")
+    result = run_without(["rosbags"], "vp4l_ros", "replay", "drive")
     assert result.returncode == 1
     assert "python3 -m venv ~/vp4l_env && ~/vp4l_env/bin/pip install" in result.stderr
 
 
 def test_without_the_offline_libraries_the_tests_are_skipped_and_not_broken():
     tests = ["test/messages", "test/evaluation/test_evaluate.py"]
-    result = without(["rosbags", "matplotlib", "tqdm"], "pytest", "-q", "-rs", *tests)
+    result = run_without(["rosbags", "matplotlib", "tqdm"], "pytest", "-q", "-rs", *tests)
     assert result.returncode == 0, result.stdout
     assert "needs rosbags, which rosdep lacks" in result.stdout
 
 
-def test_the_bags_that_we_write_have_their_player_declared():
+def test_the_bags_that_we_write_have_their_player_declared(simulated):
+    """Humble comes with the plugin for SQLite alone."""
     declared = {each.text for each in ElementTree.parse(ROOT / "package.xml").iter("exec_depend")}
-    assert {"ros2bag", "rosbag2_storage_mcap"} <= declared
+    (metadata,) = yaml.safe_load((simulated / "metadata.yaml").read_text()).values()
+    assert {"ros2bag", f"rosbag2_storage_{metadata['storage_identifier']}"} <= declared
+    # Version 9 writes the QoS in a form that Humble cannot parse.
+    assert metadata["version"] <= 8
 
 
 @pytest.mark.skipif(not ROS2, reason="ros2 is not installed")
-@pytest.mark.parametrize("name", ["simulation", "replay"])
-def test_ros2_launch_gives_poses_and_tf(session, installed, simulated, tmp_path, name):
+@pytest.mark.parametrize(
+    ("name", "player"), [("simulation", None), ("replay", "vp4l"), ("replay", "ros2")]
+)
+def test_ros2_launch_gives_poses_and_tf(session, installed, simulated, tmp_path, name, player):
+    if player == "ros2":
+        pytest.importorskip("ros2bag")
     modules = installed.parents[1] / "build/vp4l_ros"
     for key, path in (("AMENT_PREFIX_PATH", installed), ("PYTHONPATH", modules)):
         session.environment[key] = os.pathsep.join([str(path), os.environ.get(key, sys.prefix)])
-    poses, tf = (
-        session.listen("one/pose", messages.POSE),
-        session.listen("one/tf", messages.TRANSFORMS),
-    )
+    poses = session.listen("one/pose", messages.POSE)
+    tf = session.listen("one/tf", messages.TRANSFORMS)
     robot = tmp_path / "robot.yaml"
     robot.write_text("/**/solver: {ros__parameters: {global_frame_id: site}}")
     words = ["namespace:=one", f"robot_params_file:={robot}"]
-    if name == "replay":
-        words += [f"bag:={simulated}", f"map:={simulated}/map.yaml", "player:=vp4l"]
-        words += ["use_composition:=true"]
+    if player:
+        session.environment["HOME"] = str(tmp_path)
+        (tmp_path / "drive").symlink_to(simulated)
+        words += ["bag:=~/drive", "map:=~/drive/map.yaml", f"player:={player}"]
+        words += ["use_composition:=true", "rate:=0.5"]
     launch = session.run(
         ROS2, "launch", "--noninteractive", "vp4l_ros", f"{name}.launch.xml", *words
     )
