@@ -48,23 +48,20 @@ class Health:
 
     @property
     def clock_skew(self) -> str:
-        latency = self._latency()
-        if latency is None or abs(latency) < _SKEW_SECONDS:
+        """Only if every recent image shows it: a bag's first few can come before its clock does."""
+        if self.idle or any(abs(latency) < _SKEW_SECONDS for _, latency in self._recent()):
             return ""
         return "image stamps are far from this node's clock: give every node the same use_sim_time"
 
     def values(self) -> dict[str, str]:
-        times, latency = [when for when, _ in self._recent()], self._latency()
+        recent = self._recent()
+        times, latencies = [when for when, _ in recent], [latency for _, latency in recent]
         rate = (len(times) - 1) / (times[-1] - times[0]) if len(times) > 1 else 0.0
         return {
             "rate_hz": f"{rate:.1f}",
-            "latency_ms": "" if latency is None else f"{1000 * latency:.1f}",
+            "latency_ms": f"{1000 * statistics.median(latencies):.1f}" if recent else "",
             "dropped": str(self.dropped),
         }
-
-    def _latency(self) -> float | None:
-        recent = self._recent()
-        return statistics.median(latency for _, latency in recent) if recent else None
 
     def _recent(self) -> list[tuple[float, float]]:
         oldest = time.monotonic() - _RECENT_SECONDS
