@@ -94,11 +94,14 @@ class Session(ExitStack):
         return "\n".join(each.output for each in self.processes)
 
     def run(self, *command: object) -> Process:
-        """Start one of our executables, or another program of this environment."""
+        """Start one of our executables, from this source tree, or any program by its path."""
         name, *words = map(str, command)
-        program = [str(Path(sys.executable).parent / name)]
         if name in (*STAGES, "composed", "simulator"):
             program = [sys.executable, "-m", "vp4l_ros.nodes", name]
+        elif name == "vp4l":
+            program = [sys.executable, "-m", "vp4l_ros"]
+        else:
+            program = [name]
         log = self.folder / f"{len(self.processes)}.log"
         self.processes.append(Process([*program, *words], self.environment, log))
         return self.processes[-1]
