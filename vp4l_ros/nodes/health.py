@@ -1,13 +1,24 @@
-"""A node's rate, latency and drops, for its diagnostics."""
+"""What a node's diagnostics say: its status, rate, latency and drops."""
 
 from __future__ import annotations
 
 import statistics
 import time
 from collections import deque
+from dataclasses import dataclass, field
 
+from diagnostic_msgs.msg import DiagnosticStatus
+
+OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 _RECENT_SECONDS = 2.0
 _SKEW_SECONDS = 5.0
+
+
+@dataclass(frozen=True)
+class Status:
+    level: bytes
+    message: str
+    values: dict[str, str] = field(default_factory=dict)
 
 
 class Health:
@@ -23,10 +34,13 @@ class Health:
         self.dropped += 1
         self._fault, self._fault_time = fault, time.monotonic()
 
-    @property
-    def fault(self) -> str:
-        """The latest fault, while it is recent."""
-        return self._fault if time.monotonic() - self._fault_time < _RECENT_SECONDS else ""
+    def amended(self, status: Status) -> Status:
+        """A recent fault takes the place of the node's own message, and a wrong clock is added."""
+        if self._fault and time.monotonic() - self._fault_time < _RECENT_SECONDS:
+            return Status(ERROR if self.idle else WARN, self._fault, status.values)
+        if skew := self.clock_skew:
+            return Status(WARN, f"{status.message}; {skew}", status.values)
+        return status
 
     @property
     def idle(self) -> bool:
@@ -34,23 +48,20 @@ class Health:
 
     @property
     def clock_skew(self) -> str:
-        latency = self._latency()
-        if latency is None or abs(latency) < _SKEW_SECONDS:
+        """Only if every recent image shows it: a bag's first few can come before its clock does."""
+        if self.idle or any(abs(latency) < _SKEW_SECONDS for _, latency in self._recent()):
             return ""
         return "image stamps are far from this node's clock: give every node the same use_sim_time"
 
     def values(self) -> dict[str, str]:
-        times, latency = [when for when, _ in self._recent()], self._latency()
+        recent = self._recent()
+        times, latencies = [when for when, _ in recent], [latency for _, latency in recent]
         rate = (len(times) - 1) / (times[-1] - times[0]) if len(times) > 1 else 0.0
         return {
             "rate_hz": f"{rate:.1f}",
-            "latency_ms": "" if latency is None else f"{1000 * latency:.1f}",
+            "latency_ms": f"{1000 * statistics.median(latencies):.1f}" if recent else "",
             "dropped": str(self.dropped),
         }
-
-    def _latency(self) -> float | None:
-        recent = self._recent()
-        return statistics.median(latency for _, latency in recent) if recent else None
 
     def _recent(self) -> list[tuple[float, float]]:
         oldest = time.monotonic() - _RECENT_SECONDS
