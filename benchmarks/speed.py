@@ -96,15 +96,14 @@ def beside_peers(
         print(f"{name:24} {milliseconds:6.2f} {1000 * errors[name]:9.1f} {ratios}")
 
 
+def six_panels() -> list[Luminaire]:
+    places = [(1.2 * (n % 3 - 1), 1.2 * (n // 3) - 0.6, 2.7) for n in range(6)]
+    return [Luminaire.level(n, place, (0.6, 0.6)) for n, place in enumerate(places)]
+
+
 def six_lights(camera: Camera, sensor: Sensor, modulation: str) -> list[object]:
     """Image to pose while driving under six panels, beside ArUco finding six tags of their size."""
-    site = LuminaireMap(
-        replace(
-            Luminaire.level(n, (1.2 * (n % 3 - 1), 1.2 * (n // 3) - 0.6, 2.7), (0.6, 0.6)),
-            modulation=modulation,
-        )
-        for n in range(6)
-    )
+    site = LuminaireMap(replace(each, modulation=modulation) for each in six_panels())
     fixtures = [Fixture(each, encode(each), 0.1 * each.id) for each in site]
     renderer, times = Renderer(camera, sensor), np.arange(WARM_UP + FRAMES) / 30
 

@@ -43,7 +43,11 @@ jazzy)
         ros-jazzy-ament-cmake-{ros,gmock,gtest,pytest} ros-jazzy-python-cmake-module \
         catkin-pkg setuptools wheel
     ;;
-oldest) "${pip[@]}" --no-compile -c tools/constraints-oldest.txt -e '.[test]' ;;
+oldest)
+    # An isolated build would take the newest Cython.
+    "${pip[@]}" --no-compile -c tools/constraints-oldest.txt Cython 'setuptools>=64' wheel
+    "${pip[@]}" --no-compile --no-build-isolation -c tools/constraints-oldest.txt -e '.[test]'
+    ;;
 *) echo "unknown environment: $kind" >&2; exit 1 ;;
 esac
 [ "$kind" = oldest ] || tools/build_tf2_msgs.sh "$folder"
