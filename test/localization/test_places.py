@@ -19,7 +19,10 @@ from benchmarks.starts import (
 )
 from vp4l_ros import Pose
 from vp4l_ros.localization.estimate import State
-from vp4l_ros.localization.events import InitialPose, Now
+from vp4l_ros.localization.events import InitialPose, Now, Sightings
+from vp4l_ros.simulation.drive import START_NS, Drive, DriveSettings
+
+TURN = Pose.from_xy_yaw(0, 0, 0.7).rotation
 
 
 @pytest.mark.parametrize("name", ["panels", "mixed shapes", "panels, carried"])
@@ -72,6 +75,23 @@ def test_tracking_goes_on_under_a_changed_ceiling_and_says_that_the_map_is_old()
     assert np.mean([each.availability for each in runs]) > 0.95
     assert np.sqrt(np.mean(np.concatenate([each.distances for each in runs]) ** 2)) < 0.01
     assert any("`vp4l map` would update it" in each.warnings for each in runs)
+
+
+def test_stray_lights_on_a_route_that_repeats_never_add_up_to_an_old_map():
+    """Each lap shows the same luminaires, and a glimpse of something else in a new place."""
+    drive = Drive(DriveSettings(seconds=50, speed=1.5, frame_rate=5, fast=True))
+
+    def with_glimpses(events):
+        for count, (event, now) in enumerate(events):
+            if isinstance(event, Sightings) and (event.stamp_ns - START_NS) % (4 * 10**9) == 0:
+                first = event.sightings[0]
+                turned = replace(first, track=10**6 + count, edge_rays=first.edge_rays @ TURN)
+                event = replace(event, sightings=[*event.sightings, turned])
+            yield event, now
+
+    result = run(drive, fault=with_glimpses)
+    assert result.availability > 0.95
+    assert "would update" not in result.warnings
 
 
 @pytest.mark.parametrize("seed", [10008, 10106, 10166, 10053, 10103])

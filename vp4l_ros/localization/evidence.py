@@ -68,6 +68,7 @@ class Share:
 
 @dataclass(eq=False)
 class Evidence:
+    # Of tracks, so that a light counts on every pass, whether it fits or not.
     clutter: Share = field(default_factory=lambda: Share(CHANCES.clutter))
     off: Share = field(default_factory=lambda: Share(CHANCES.light_off))
     ids: set[int] = field(default_factory=set)  # Luminaires that agreed by their ID.
@@ -127,14 +128,15 @@ class Evidence:
 
     def _matched(self, light: SeenLight, match: Match, mixed: bool) -> float:
         luminaire, change = match.luminaire, 0.0
+        if (place := self._clutter_places.pop(light.track, None)) is not None:
+            change, self.clutter = self._set(place, 0.0), self.clutter.after(-1, 0)
+        elif light.is_telling and light.track not in self._luminaire_ids:
+            self.clutter = self.clutter.after(0, 1)
         if light.is_telling:
             self._luminaire_ids[light.track] = luminaire.id
-        if self._terms.get(place := self._clutter_places.pop(light.track, None)):
-            change, self.clutter = self._set(place, 0.0), self.clutter.after(-1, -1)
         before = self._terms.get(luminaire.id)
         if before is None or before < 0:
             self.off = self.off.after(0, 1) if before is None else self.off.after(-1, 0)
-            self.clutter = self.clutter.after(0, 1)
         term = _BY_PLACE * light.is_telling
         if light.just_read and light.is_telling:
             term += _BY_ID + AS_EXPECTED
@@ -144,7 +146,7 @@ class Evidence:
         return change + self._set(luminaire.id, max(term, before or 0.0))
 
     def _unmatched(self, light: SeenLight, camera: Pose, frame: Frame) -> float:
-        key = self._clutter_places.get(light.track)
+        key, log_chance = self._clutter_places.get(light.track), self.clutter.log_chance
         if key is None:
             ray = camera.rotation @ light.sighting.direction
             if ray[2] < OVERHEAD and light.anonymous:
@@ -152,10 +154,9 @@ class Evidence:
             point = on_ceiling(light.sighting.direction, camera, frame.map.usual_height)
             key = self._clutter_near(point) or complex(*point[:2])
             self._clutter_places[light.track] = key
-        change = 0.0
-        self._luminaire_ids.pop(light.track, None)
-        if not self._terms.get(key):
-            change, self.clutter = self._set(key, self.clutter.log_chance), self.clutter.after(1, 1)
+            was_matched = self._luminaire_ids.pop(light.track, None) is not None
+            self.clutter = self.clutter.after(1, 0 if was_matched else 1)
+        change = 0.0 if self._terms.get(key) else self._set(key, log_chance)
         if light.just_read:
             change += self._set(("ID", light.identity.id), _AGAINST_ID)
         return change
