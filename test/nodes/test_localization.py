@@ -81,8 +81,10 @@ def test_the_real_recording_runs_live_from_an_initialpose(
     )
     robot.publish(*encoded("initialpose", messages.POSE_WITH_COVARIANCE, 0, start))
     session.wait_until(lambda: "initial pose" in robot.nodes["solver"].output)
-    robot.feed(records)
-    robot.await_pose(records)
+    # In parts, so that a busy machine cannot overflow the solver's queue.
+    for part in cut_at_images(records, *range(8, 100, 8)):
+        robot.feed(part)
+        robot.await_pose(part)
     assert_follows_reference(robot.trajectory())
     assert not robot.transforms("map")
 

@@ -90,4 +90,6 @@ def test_one_process_that_is_too_slow_for_the_camera_keeps_up_with_odometry(sess
     player = session.run("vp4l", "play", simulated, "--clock")
     session.wait_until(lambda: not player.running)
     assert 1 < len(corners) < 30
-    assert "behind the images" not in nodes["solver"].output
+    # Odometry may be discovered late. A lag that grows is logged again and again.
+    _, localized, later = nodes["solver"].output.partition("localized")
+    assert localized and "behind the images" not in later

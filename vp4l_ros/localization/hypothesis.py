@@ -10,6 +10,7 @@ import numpy as np
 
 from vp4l_ros.estimation.matches import Match
 from vp4l_ros.geometry.pose import Pose
+from vp4l_ros.localization.association import MAX_MATCHES
 from vp4l_ros.localization.belief import Belief
 from vp4l_ros.localization.events import InitialPose
 from vp4l_ros.localization.evidence import Evidence, expected_in_view
@@ -129,7 +130,7 @@ class Hypothesis:
         """`followed`: one of the luminaires that it matched `before` is matched still."""
         matches = self.filter.matches
         # A few may seem to be followed by accident, while most are new and fit nothing.
-        misfits = len(frame.lights) - len(matches)
+        misfits = min(len(frame.lights), MAX_MATCHES) - len(matches)
         is_replaced = (
             2 * sum(match.sighting.track in self.filter.tracks for match in before) < len(before)
             and 2 * self._new_lights(before, frame) >= len(frame.lights)
