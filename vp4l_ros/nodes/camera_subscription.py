@@ -18,9 +18,15 @@ class CameraSubscription:
     """
 
     def __init__(
-        self, node: Stage, kind: type, topic: str, callback: Callable[[Any], None]
+        self,
+        node: Stage,
+        topic: str,
+        kind: type,
+        callback: Callable[[Any], None],
+        raw: bool = False,
     ) -> None:
-        """`topic` is a full name."""
+        """`topic` is a full name. With `raw`, the callback gets a message's bytes."""
+        self._raw = raw
         self._node, self._kind, self._topic, self._callback = node, kind, topic, callback
         self._is_overridden = node.has_parameter(f"qos_overrides.{topic}.subscription.reliability")
         self._reliability = self._offered() or ReliabilityPolicy.BEST_EFFORT
@@ -57,5 +63,6 @@ class CameraSubscription:
             self._topic,
             self._callback,
             QoSProfile(depth=1, reliability=self._reliability),
+            raw=self._raw,
             qos_overriding_options=QoSOverridingOptions(policies),
         )

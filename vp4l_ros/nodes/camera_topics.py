@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
+from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 
 from vp4l_ros.messages.cameras import camera_namespace
@@ -14,6 +16,7 @@ from vp4l_ros.nodes.stage import Stage
 
 _RAW_SILENCE_SECONDS = 2.0
 _REVIEW_SECONDS = 0.5
+_STAMP_END = 12  # In a serialized message: four bytes of preamble, and then the stamp.
 
 _Callback = Callable[[Any], None]
 
@@ -27,6 +30,7 @@ class CameraTopics:
         self._node, self._on_image, self._on_info = node, on_image, on_info
         self._raw_topic, self._compressed_topic = image_topic, f"{image_topic}/compressed"
         self._last_raw_time = -_RAW_SILENCE_SECONDS
+        self._info_bytes = b""
         self._subscriptions: dict[str, CameraSubscription] = {}
         self._review()
         node.repeat(_REVIEW_SECONDS, self._review, steady=True)
@@ -49,7 +53,7 @@ class CameraTopics:
         wanted: dict[str, tuple[type, _Callback]] = {}
         transport = self._node.settings["image_transport"]
         if self._on_info:
-            wanted[self.info_topic()] = CameraInfo, self._on_info
+            wanted[self.info_topic()] = CameraInfo, partial(self._on_info_bytes, self._on_info)
         if transport != "compressed":
             wanted[self._raw_topic] = Image, self._on_raw
         # Listening has a price: a camera compresses only while someone is subscribed.
@@ -65,7 +69,16 @@ class CameraTopics:
             if topic in current:
                 current[topic].review()
             else:
-                current[topic] = CameraSubscription(self._node, kind, topic, callback)
+                current[topic] = CameraSubscription(
+                    self._node, topic, kind, callback, raw=kind is CameraInfo
+                )
+
+    def _on_info_bytes(self, on_info: _Callback, data: bytes) -> None:
+        """It comes with every image and hardly ever changes, so only a change is unpacked."""
+        if data[_STAMP_END:] != self._info_bytes:
+            self._info_bytes = b""  # One that is refused is reported each time.
+            on_info(deserialize_message(data, CameraInfo))
+            self._info_bytes = data[_STAMP_END:]
 
     def _on_raw(self, message: Image) -> None:
         self._last_raw_time = time.monotonic()

@@ -35,8 +35,10 @@ def filled(message: Message, fields: Fields) -> Message:
             filled(getattr(message, name), value)
             continue
         if isinstance(value, list):
-            kind = message_class(message.get_fields_and_field_types()[name])  # type: ignore[attr-defined]
-            value = [filled(kind(), each) for each in value]
+            if len(parts := getattr(message, name)) != len(value):
+                kind = message_class(message.get_fields_and_field_types()[name])  # type: ignore[attr-defined]
+                parts = [kind() for _ in value]
+            value = [filled(*each) for each in zip(parts, value, strict=True)]
         elif isinstance(value, np.ndarray):
             # Anything but array.array is checked byte by byte: 165 ms for a 1080p image.
             value = array.array("B", value.tobytes()) if value.dtype == np.uint8 else value.tolist()

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
-from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.qos import qos_profile_sensor_data
 from visualization_msgs.msg import MarkerArray
@@ -24,6 +23,7 @@ from vp4l_ros.nodes.discovery import mount_may_come
 from vp4l_ros.nodes.health import ERROR, OK, WARN, Status
 from vp4l_ros.nodes.localizer_requests import LocalizerRequests
 from vp4l_ros.nodes.markers import map_markers, view_markers
+from vp4l_ros.nodes.pose_topics import Fix, PoseTopics
 from vp4l_ros.nodes.stage import Stage, latched
 from vp4l_ros.nodes.table_topics import listen_to_table
 from vp4l_ros.nodes.tf_adapter import make_store
@@ -37,23 +37,15 @@ _LEVELS = {"ok": OK, "warning": WARN, "error": ERROR}
 class SolverNode(Stage):
     def __init__(self) -> None:
         super().__init__("solver")
-        self._pose = self.create_publisher(PoseStamped, "pose", 10)
-        self._pose_with_covariance = self.create_publisher(
-            PoseWithCovarianceStamped, "pose_with_covariance", 10
-        )
+        self._poses = PoseTopics(self, self._uses_amcl_names())
         self._markers = self.create_publisher(MarkerArray, "markers", 2)
         self._tf_class = message_class(messages.TRANSFORMS)
         if self._tf_class is None:
             self.warn(
                 "tf2_msgs is not installed: poses are published, but TF is neither read nor sent"
             )
-        self._amcl_pose = None
-        if self._uses_amcl_names():
-            self._amcl_pose = self.create_publisher(
-                PoseWithCovarianceStamped, "amcl_pose", latched()
-            )
-            if self.get_name() != amcl_lifecycle.NAME:
-                amcl_lifecycle.AmclLifecycle(self)
+        if self._uses_amcl_names() and self.get_name() != amcl_lifecycle.NAME:
+            amcl_lifecycle.AmclLifecycle(self)
 
     def configure(self) -> None:
         self._map, self._frame_id = self.load_site()
@@ -69,7 +61,7 @@ class SolverNode(Stage):
             partial(mount_may_come, self) if self._tf_class else None,
         )
         self._localized, self._marker_ticks = False, 0
-        self._pose_message: Any = None  # The last one published.
+        self._poses.latest = None
         listen_to_table(
             self,
             "corners",
@@ -79,7 +71,7 @@ class SolverNode(Stage):
         self._listen_for_events(
             Odometry, "odom", lambda m: [events.odometry_in(m)], qos_profile_sensor_data
         )
-        LocalizerRequests(self, self._engine, self._send_amcl_pose)
+        LocalizerRequests(self, self._engine, self._repeat_pose)
         self._connect_tf()
         self.repeat(_TICK_SECONDS, self._on_tick, steady=True)
         if self._saved_pose:
@@ -108,7 +100,7 @@ class SolverNode(Stage):
             kind, "/tf_static", partial(events.transforms_in, static=True), latched(_TF_DEPTH)
         )
         if self.settings["tf_broadcast"]:
-            self._tf = self.create_publisher(kind, "/tf", _TF_DEPTH)
+            self._tf, self._tf_message = self.create_publisher(kind, "/tf", _TF_DEPTH), kind()
             self.while_active.callback(self.destroy_publisher, self._tf)
             self.repeat(
                 1 / self.settings["tf_rate"],
@@ -127,11 +119,12 @@ class SolverNode(Stage):
         self._publish_what_is_due(now)
 
     def _save_pose(self) -> None:
-        if self._saved_pose and (last := self._pose_message):
-            self._saved_pose.save(messages.stamp_of(last), messages.pose_of(last.pose.pose))
+        if self._saved_pose and (last := self._poses.latest):
+            self._saved_pose.save(last.stamp_ns, last.pose)
 
     def _on_tick(self) -> None:
         self._publish_what_is_due(self.now())
+        self._poses.latch()
         self._publish_markers()
 
     def _publish_markers(self) -> None:
@@ -150,27 +143,18 @@ class SolverNode(Stage):
         for estimate in self._engine.poll(now):
             if estimate.pose and estimate.covariance is not None:
                 where = (estimate.stamp_ns, self._frame_id, estimate.pose)
-                self._publish_pose(messages.pose_with_covariance(*where, estimate.covariance))
+                self._poses.publish(Fix(*where, estimate.covariance))
             self._send_transform(estimate.transform)
             self.health.count_frame(estimate.stamp_ns, self.now_ns())
             self._log(estimate)
 
-    def _publish_pose(self, fields: messages.Fields) -> None:
-        """The same message is filled each time, since making one costs more than sending it."""
-        message = self._pose_message = filled(
-            self._pose_message or PoseWithCovarianceStamped(), fields
-        )
-        self._pose.publish(PoseStamped(header=message.header, pose=message.pose.pose))
-        self._pose_with_covariance.publish(message)
-        self._send_amcl_pose()
-
-    def _send_amcl_pose(self) -> None:
-        if self._amcl_pose and self._pose_message and self._engine.latest.pose:
-            self._amcl_pose.publish(self._pose_message)
+    def _repeat_pose(self) -> None:
+        if self._engine.latest.pose:
+            self._poses.send_amcl_pose()
 
     def _send_transform(self, transform: Transform | None) -> None:
         if self._tf and transform:
-            self.send(self._tf, events.transform_fields(transform))
+            self._tf.publish(filled(self._tf_message, events.transform_fields(transform)))
 
     def _log(self, estimate: Estimate) -> None:
         for warning in estimate.warnings:

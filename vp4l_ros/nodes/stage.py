@@ -162,6 +162,8 @@ class Stage(LifecycleNode):
         publisher.publish(filled(publisher.msg_type(), fields))
 
     def now_ns(self) -> int:
+        if not self.get_parameter("use_sim_time").value:
+            return time.time_ns()  # The same as the node's clock, which is far slower to read.
         return int(self.get_clock().now().nanoseconds)
 
     def now(self) -> Now:
