@@ -39,6 +39,7 @@ _UNCHECKED = {
     "_gather",
     "read_scans",
     "_add_corners",
+    "count_levels",
 }
 
 

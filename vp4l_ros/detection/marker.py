@@ -14,21 +14,26 @@ _SAMPLES = 8000
 _FACE_LEVEL = 200
 _DARK = 0.52  # Of the brightest place nearby.
 _NEIGHBOURHOOD = np.ones((11, 11), dtype=np.uint8)
+_MARGIN = 8  # Samples of lit face round the patches.
 _MAX_SHARE_OF_FACE = 0.12
 _MIN_PIXELS = 8
 
 
 def find_marker(image: np.ndarray, face: Face, area: float) -> np.ndarray | None:
     """The pixel at the centre of the one dark patch that the lit face encloses."""
-    if not kernels.has_dark_patch(
+    left, right, top, bottom = kernels.bound_dark_patches(
         image, face.first_row, face.left, face.right, face.levels, 1.2 * _DARK
-    ):
+    )
+    if right < left:
         return None
-    left, right = int(face.left.min()), int(face.right.max()) + 2
     step = max(int(math.sqrt(area / _SAMPLES) + 0.5), 1)
+    margin = _MARGIN * step
+    left, right = max(left - margin, 0), right + margin + 1
     # Each row is compared with its own level. Rows of a dark stripe say nothing, and are left out.
     rows = (face.levels > 0.3 * face.levels.max()).nonzero()[0][::step]
-    if len(rows) < 8:
+    first, last = rows.searchsorted((top, bottom)).tolist()
+    rows = rows[max(first - _MARGIN, 0) : last + _MARGIN + 1]
+    if len(rows) < _MARGIN:
         return None
     scales = (_FACE_LEVEL / face.levels.take(rows))[:, None]
     even = cv2.convertScaleAbs(image[face.first_row + rows, left:right:step] * scales)

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from vp4l_ros import kernels
 from vp4l_ros.detection.profiles import Bands, Face, sample_face
 
 BRIDGED_ROWS, BRIDGED_COLUMNS = 9, 5  # In cells: dark stripes, and the bars of a louvre.
@@ -75,7 +76,7 @@ class _Island(NamedTuple):
     contour: np.ndarray
     left: int
     top: int
-    cells: np.ndarray  # Its bounding box, black outside the contour.
+    cells: np.ndarray  # Its bounding box, with no other island in it.
     area: float
     perimeter: float
     peak: float
@@ -113,18 +114,21 @@ def _islands(cells: np.ndarray, mask: np.ndarray, x: int, y: int) -> list[_Islan
         cv2.CHAIN_APPROX_SIMPLE,
         offset=(x + left - columns, y + top - rows),
     )
+    parents = hierarchy[0, :, 3].tolist()
+    outer = [each for each, parent in zip(contours, parents, strict=True) if parent < 0]
     sized = []
-    for contour, parent in zip(contours, hierarchy[0, :, 3].tolist(), strict=True):
-        if parent < 0:
-            perimeter = cv2.arcLength(contour, True) + 4
-            if (area := cv2.contourArea(contour) + perimeter / 2 - 1) >= _MIN_CELLS:
-                sized.append((area, perimeter, contour))
+    for contour in outer:
+        perimeter = cv2.arcLength(contour, True) + 4
+        if (area := cv2.contourArea(contour) + perimeter / 2 - 1) >= _MIN_CELLS:
+            sized.append((area, perimeter, contour))
     islands = []
     for area, perimeter, contour in sorted(sized, key=lambda each: -each[0])[:MAX_REGIONS]:
         left, top, width, height = cv2.boundingRect(contour)
-        inside = np.zeros((height, width), np.uint8)
-        cv2.drawContours(inside, [contour], 0, 255, cv2.FILLED, offset=(-left, -top))
-        own = cv2.bitwise_and(cells[top : top + height, left : left + width], inside)
+        own = cells[top : top + height, left : left + width]
+        if len(outer) > 1:
+            inside = np.zeros((height, width), np.uint8)
+            cv2.drawContours(inside, [contour], 0, 255, cv2.FILLED, offset=(-left, -top))
+            own = cv2.bitwise_and(own, inside)
         islands.append(_Island(contour, left, top, own, area, perimeter, cv2.minMaxLoc(own)[1]))
     return islands
 
@@ -159,24 +163,19 @@ def _brightest_of_cells(image: np.ndarray, cell: int) -> np.ndarray:
 
 
 def _measure_exposure(image: np.ndarray, cells: np.ndarray) -> Exposure:
-    below = cv2.calcHist([cells[::2]], [0], None, [256], [0, 256]).cumsum()
-    top = int(below.searchsorted(below[-1] - _TOP_CELLS / 2))
-    ceiling = int(below.searchsorted(below[int(_NEAR_TOP * top)] / 2))
+    kernels.count_levels(cells, 2, below := np.empty(256))
+    count = below.item(-1)
+    top = kernels.level_reaching(below, count - _TOP_CELLS / 2)
+    darker = below.item(int(_NEAR_TOP * top))
     # Where nothing is clearly darker than the top, the image is blank.
-    if below[int(_NEAR_TOP * top)] < 0.02 * below[-1]:
-        ceiling = int(below.searchsorted(below[-1] / 2))
-    changes = np.sort(cv2.absdiff(cells[::16, :-1:16], cells[::16, 1::16]), None, kind="stable")
-    noise = 4 * int(changes[len(changes) // 2])
+    ceiling = kernels.level_reaching(below, (count if darker < 0.02 * count else darker) / 2)
+    noise = 4 * kernels.median_change(cells, 16)
     # Dimmer things are looked at too, as long as they are few.
     near_top = ceiling + _NEAR_TOP * (top - ceiling)
-    few = below.searchsorted(below[int(near_top)] - _FEW_CELLS * below[-1])
-    lowest = max(
-        min(near_top, max(float(few), (ceiling + top) / 2)), ceiling + _LEAST_CONTRAST + noise
-    )
+    few = kernels.level_reaching(below, below.item(int(near_top)) - _FEW_CELLS * count)
+    lowest = max(min(near_top, max(few, (ceiling + top) / 2)), ceiling + _LEAST_CONTRAST + noise)
     # The brightest pixel of a cell overstates a black ceiling, by its noise.
-    stride = max(image.shape) // 20
-    sample = np.sort(image[::stride, ::stride], None, kind="stable")
-    level = min(ceiling, int(sample[len(sample) * 3 // 5]))
+    level = min(ceiling, kernels.sampled_level(image, max(image.shape) // 20, 0.6))
     above = ceiling + (_ABOVE_CEILING - 1) * level + _LEAST_LEVEL + noise / 2
     return Exposure(
         ceiling,

@@ -25,6 +25,7 @@ from vp4l_ros.kernels import (
     curves,
     edge_errors,
     edges,
+    histograms,
     hulls,
     lens_fields,
     lenses,
@@ -90,13 +91,17 @@ find_nearest_to_rays = _fastest(bearings.find_nearest_to_rays)
 measure_depths = _fastest(bearings.measure_depths)
 widen_field = _fastest(bearings.widen_field)
 lock_clock = _fastest(clocks.lock_clock)
-border_median = _fastest(contours.border_median)
 polygon_harmonics = _fastest(contours.polygon_harmonics)
 polygon_moments = _fastest(contours.polygon_moments)
 refine_contour = _fastest(contours.refine_contour)
 curve_at = _fastest(curves.curve_at)
 edge_sigmas = _fastest(edge_errors.edge_sigmas)
 fit_edge = _fastest(edges.fit_edge)
+border_median = _fastest(histograms.border_median)
+count_levels = _fastest(histograms.count_levels)
+level_reaching = _fastest(histograms.level_reaching)
+median_change = _fastest(histograms.median_change)
+sampled_level = _fastest(histograms.sampled_level)
 convex_hull = _fastest(hulls.convex_hull)
 perimeter = _fastest(hulls.perimeter)
 fill_lens_fields = _fastest(lens_fields.fill_lens_fields)
@@ -123,8 +128,8 @@ turn_rotation = _fastest(rotations.turn_rotation)
 turn_rotations = _fastest(rotations.turn_rotations)
 turns_between = _fastest(rotations.turns_between)
 add_flanks = _fastest(rows.add_flanks)
+bound_dark_patches = _fastest(rows.bound_dark_patches)
 dark_bands = _fastest(rows.dark_bands)
-has_dark_patch = _fastest(rows.has_dark_patch)
 polygon_rows = _fastest(rows.polygon_rows)
 row_levels = _fastest(rows.row_levels)
 row_range = _fastest(rows.row_range)

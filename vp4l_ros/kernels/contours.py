@@ -2,7 +2,7 @@
 
 from math import atan2, cos, exp, hypot, log, sin, sqrt
 
-from vp4l_ros.kernels.arrays import Contour, Image, Points, Vector, new_vector
+from vp4l_ros.kernels.arrays import Contour, Image, Points, Vector
 
 
 def refine_contour(
@@ -110,19 +110,3 @@ def polygon_harmonics(polygon: Points) -> tuple[float, float, float, float]:
         60 * hypot(real4, imag4),
         atan2(imag4, real4) / 4,
     )
-
-
-def border_median(patch: Image) -> int:
-    rows, columns = patch.shape[0], patch.shape[1]
-    counts = new_vector(256)
-    for row in range(rows):
-        counts[patch[row, 0]] += 1
-        counts[patch[row, columns - 1]] += 1
-    for column in range(columns):
-        counts[patch[0, column]] += 1
-        counts[patch[rows - 1, column]] += 1
-    median, below = 0, counts[0]
-    while below < rows + columns:
-        median += 1
-        below += counts[median]
-    return median

@@ -12,6 +12,7 @@ from vp4l_ros.kernels.spatial import matrix_of, put_triple_in, triple_in, turned
 
 LENS_ENTRIES = 13
 _NEWTON_STEPS = 60
+_LAST_STEP = 1e-7  # In focal lengths. What is left after it is about a hundred times less.
 
 
 def project_points(
@@ -83,9 +84,11 @@ def _undistorted(u: float, v: float, lens: Vector) -> tuple[float, float]:
     for _round in range(_NEWTON_STEPS):
         at_u, at_v, factor, slope = _distorted(x, y, lens)
         du, dv, square = u - at_u, v - at_v, x * x + y * y + 1e-150
-        if not (du * du + dv * dv > 1e-26 and factor > 0):
+        if not factor > 0:
             break
         outward = max(factor + 2 * slope * square, 0.05 * factor)
         along = (du * x + dv * y) / square * (1 / outward - 1 / factor)
         x, y = x + du / factor + along * x, y + dv / factor + along * y
+        if du * du + dv * dv < _LAST_STEP * _LAST_STEP:
+            break
     return x, y

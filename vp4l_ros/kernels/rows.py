@@ -158,17 +158,22 @@ def stripe_swing(levels: Vector) -> tuple[float, int]:
     return percent / 100, longest
 
 
-def has_dark_patch(
+def bound_dark_patches(
     image: Image, first_row: int, left: Vector, right: Vector, levels: Vector, share: float
-) -> int:
-    """Whether a pixel well inside the face is darker than `share` of its row's level."""
+) -> tuple[int, int, int, int]:
+    """Round the pixels well inside the face that are darker than `share` of their row's level: the
+    first and last column, and row of the face. With no such pixel, the last are before the first.
+    """
     stride = 2 + len(levels) // 100
+    first_x, last_x, first_y, last_y = image.shape[1], -1, len(levels), -1
     for step in range(1, (len(levels) - 3) // stride):
         row = step * stride
         # The rows above and below bound it too, or a shallow edge's blur would count.
         start = max(left[row - 2], left[row], left[row + 2]) + 3
         stop = min(right[row - 2], right[row], right[row + 2]) - 2
         for column in range(int((stop - start) / stride)):
-            if image[first_row + row, int(start) + column * stride] < share * levels[row]:
-                return 1
-    return 0
+            x = int(start) + column * stride
+            if image[first_row + row, x] < share * levels[row]:
+                first_x, last_x = min(first_x, x), max(last_x, x)
+                first_y, last_y = min(first_y, row), row
+    return first_x, last_x, first_y, last_y
