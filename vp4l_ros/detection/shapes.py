@@ -21,6 +21,8 @@ _MIN_DIAMETER, _MIN_STRIP_LENGTH = 5.5, 16.0  # Pixels.
 _MIN_RECTANGLE_WIDTH = 7.0  # Pixels: a thinner light has no room for the scans of four edges.
 _STRIP_ASPECT = 6.5
 _ARC_SCATTER = 0.012  # Of the blob's length. The two sides at a corner leave twice that.
+# Two borders cut an ellipse to at most 0.69 and 0.95 of these, whatever its slant.
+_SQUAREST_ARC, _MOST_TRIANGULAR_ARC = 0.75, 0.97
 _ROUND = 0.5  # Halfway from an ellipse to a triangle or a parallelogram.
 
 
@@ -67,6 +69,8 @@ def _as_disc(view: View, blob: Blob, base: float) -> Light | str | None:
 
 def _is_arc(blob: Blob) -> bool:
     """Whether the part of the outline that is in the image follows an ellipse closely."""
+    if blob.squareness > _SQUAREST_ARC or blob.triangularity > _MOST_TRIANGULAR_ARC:
+        return False
     points = blob.points[blob.steps > 0]
     if len(points) < 8:
         return False

@@ -14,7 +14,6 @@ import numpy as np
 
 from vp4l_ros import kernels
 from vp4l_ros.geometry.pose import Pose
-from vp4l_ros.geometry.vectors import cross
 from vp4l_ros.luminaires.luminaire import Luminaire
 
 POSE = "pose"  # Poses: the base in the map, one for each image.
@@ -23,6 +22,7 @@ MOUNT = "mount"  # Poses, one: the camera in the base frame.
 ROW_TIME = "row time"  # (1, 1): seconds from row to row; negative if read from the bottom.
 LENS = "lens"  # (1, k): the weights of the fields by which rays are corrected.
 LUMINAIRES = "luminaires"  # Faces.
+_NO_PIVOT = np.zeros(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,12 +48,9 @@ class Poses:
         return Pose(self.rotations[index], self.positions[index])
 
     def __add__(self, changes: np.ndarray) -> Poses:
-        rotations, positions = np.empty(self.rotations.shape), self.positions + changes[:, :3]
-        kernels.turn_rotations(turns := changes[:, 3:6], self.rotations, rotations)
-        if self.pivot is not None:
-            arms = self.positions - self.pivot
-            swung = rotations @ (arms[:, None] @ self.rotations).transpose(0, 2, 1)
-            positions += swung[..., 0] - arms - cross(turns, arms)
+        rotations, positions = np.empty(self.rotations.shape), np.empty(self.positions.shape)
+        pivot = _NO_PIVOT if self.pivot is None else self.pivot
+        kernels.move_poses(changes, self.rotations, self.positions, pivot, rotations, positions)
         return Poses(rotations, positions, self.pivot)
 
     def __sub__(self, other: Poses) -> np.ndarray:

@@ -21,6 +21,7 @@ import numpy as np
 from vp4l_ros.kernels import (
     bearings,
     clocks,
+    codes,
     contours,
     curves,
     edge_errors,
@@ -91,6 +92,7 @@ find_nearest_to_rays = _fastest(bearings.find_nearest_to_rays)
 measure_depths = _fastest(bearings.measure_depths)
 widen_field = _fastest(bearings.widen_field)
 lock_clock = _fastest(clocks.lock_clock)
+find_states = _fastest(codes.find_states)
 polygon_harmonics = _fastest(contours.polygon_harmonics)
 polygon_moments = _fastest(contours.polygon_moments)
 refine_contour = _fastest(contours.refine_contour)
@@ -123,6 +125,7 @@ join_edges = _fastest(rays.join_edges)
 line_through = _fastest(rays.line_through)
 cone_of = _fastest(rims.cone_of)
 fit_rim = _fastest(rims.fit_rim)
+move_poses = _fastest(rotations.move_poses)
 turn_between = _fastest(rotations.turn_between)
 turn_rotation = _fastest(rotations.turn_rotation)
 turn_rotations = _fastest(rotations.turn_rotations)

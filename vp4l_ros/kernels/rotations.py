@@ -4,9 +4,12 @@ from math import atan2, nan, sin, sqrt
 
 from vp4l_ros.kernels.arrays import Matrix, Stack, Table, Triple, Vector
 from vp4l_ros.kernels.spatial import (
+    cross,
     dot,
     matrix_at,
     matrix_of,
+    minus,
+    plus,
     product,
     put_matrix,
     put_matrix_at,
@@ -16,6 +19,7 @@ from vp4l_ros.kernels.spatial import (
     transposed,
     triple_in,
     triple_of,
+    turned,
     unit,
 )
 
@@ -29,6 +33,20 @@ def turn_rotations(vectors: Table, starts: Stack, results: Stack) -> None:
     for index in range(len(results)):
         turn = _rotation_by(triple_in(vectors, index, 0))
         put_matrix_at(results, index, product(turn, matrix_at(starts, index)))
+
+
+def move_poses(
+    changes: Table, rotations: Stack, positions: Table, pivot: Vector, turns: Stack, places: Table
+) -> None:
+    """Fills `turns` and `places`. Each step bends round `pivot`, unless that is empty."""
+    for index in range(len(places)):
+        vector, place = triple_in(changes, index, 3), triple_in(positions, index, 0)
+        turn = _rotation_by(vector)
+        put_matrix_at(turns, index, product(turn, matrix_at(rotations, index)))
+        if len(pivot):
+            arm = minus(place, triple_of(pivot, 0))
+            place = plus(place, minus(turned(turn, arm), plus(arm, cross(vector, arm))))
+        put_triple_in(places, index, 0, plus(place, triple_in(changes, index, 0)))
 
 
 def turn_between(start: Table, end: Table, vector: Vector) -> None:

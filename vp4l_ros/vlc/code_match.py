@@ -48,12 +48,40 @@ def _evidence(agreed: float, disagreed: float, length: int) -> float:
 
 def match_code(luminaire_id: int, soft_bits: np.ndarray) -> CodeMatch:
     template, signs = _template(luminaire_id), np.sign(soft_bits)
-    scores = cv2.filter2D(template[None], -1, signs[None], anchor=(0, 0))[0]
-    scores += _seam_penalties(len(signs))
-    best = (scores > scores.item(scores.argmax()) - 0.5).nonzero()[0][:50].tolist()
+    best = _only_place_without_error(luminaire_id, signs) or _best_places(template, signs)
     places = {(_SLOTS.item(start), _SLOTS.item(start + len(signs) - 1)) for start in best}
     window = slice(best[0], best[0] + len(signs))
     return CodeMatch(_SLOTS[window], template[window] * signs, len(places) == 1)
+
+
+def _best_places(template: np.ndarray, signs: np.ndarray) -> list[int]:
+    scores = cv2.filter2D(template[None], -1, signs[None], anchor=(0, 0))[0]
+    scores += _seam_penalties(len(signs))
+    return list((scores > scores.item(scores.argmax()) - 0.5).nonzero()[0][:50].tolist())
+
+
+def _only_place_without_error(luminaire_id: int, signs: np.ndarray) -> list[int]:
+    """The usual case, which is quick: each binary digit of `places` stands for one place."""
+    places, (allows_zero, allows_one) = _seamless(len(signs)), _allowed_bits(luminaire_id)
+    for index, sign in enumerate(signs.tolist()):
+        if sign:
+            places &= (allows_one if sign > 0 else allows_zero) >> index
+    return [places.bit_length() - 1] if places.bit_count() == 1 else []
+
+
+def _packed(flags: np.ndarray) -> int:
+    return int.from_bytes(np.packbits(flags, bitorder="little").tobytes(), "little")
+
+
+@lru_cache(maxsize=64)
+def _allowed_bits(luminaire_id: int) -> tuple[int, int]:
+    template = _template(luminaire_id)
+    return _packed(template <= 0), _packed(template >= 0)
+
+
+@lru_cache(maxsize=MAX_WINDOW_BITS)
+def _seamless(length: int) -> int:
+    return _packed(_seam_penalties(length) == 0)
 
 
 @lru_cache(maxsize=MAX_WINDOW_BITS)
