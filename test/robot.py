@@ -3,6 +3,7 @@
 from functools import cache
 from itertools import pairwise
 
+import cv2
 import numpy as np
 
 from vp4l_ros import messages
@@ -32,6 +33,13 @@ def decoded(record):
 
 def encoded(topic, kind, time, fields):
     return topic, kind, time, serialized(kind, fields)
+
+
+def image_fields(kind, stamp, frame_id, pixels):
+    if kind == messages.IMAGE:
+        return messages.image(stamp, frame_id, pixels)
+    png = cv2.imencode(".png", pixels)[1].ravel()
+    return {"header": messages.header(stamp, frame_id), "format": "png", "data": png}
 
 
 def cut_at_images(records, *counts):
@@ -95,14 +103,16 @@ class Robot:
         empty = encoded("tf", messages.TRANSFORMS, 0, {"transforms": []})
         for record in {each[0]: each for each in records[::-1] if each[1] not in IMAGES}.values():
             self.publish(*(empty if record[0] == "tf" else record))
-        start = next(each[2] for each in records if each[1] in IMAGES) - 20_000_000
+        topic, kind, first, _ = next(each for each in records if each[1] in IMAGES)
+        start = first - 20_000_000
         info = next(each for each in records if each[1] == messages.CAMERA_INFO)
         blank = np.zeros((decoded(info).height, decoded(info).width), np.uint8)
         self._diagnostics.clear()
         for stamp in range(start, start + 1_200_000, 1000):
             self.publish(*info)
-            image = messages.image(stamp, decoded(info).header.frame_id, blank)
-            self.publish(*encoded("camera/image_raw", messages.IMAGE, stamp, image))
+            # On the records' own topic: raw images make the detector let go of the compressed one.
+            image = image_fields(kind, stamp, decoded(info).header.frame_id, blank)
+            self.publish(*encoded(topic, kind, stamp, image))
             self.session.wait(0.05)
             running = all(self.status(name).get("rate_hz", "0.0") != "0.0" for name in self.nodes)
             if running and "no luminaires arrive" not in self.status("solver")["message"]:

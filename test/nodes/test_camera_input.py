@@ -2,12 +2,11 @@
 
 import itertools
 
-import cv2
 import numpy as np
 import pytest
 from nodes.support import plant_module
 from rclpy.qos import ReliabilityPolicy, qos_profile_sensor_data
-from robot import CLOUD, DIAGNOSTICS, IMAGES, decoded, records_of
+from robot import CLOUD, DIAGNOSTICS, IMAGES, decoded, image_fields, records_of
 
 from vp4l_ros import messages
 from vp4l_ros.messages import tables
@@ -85,7 +84,7 @@ def test_the_images_qos_can_be_overridden(session):
 
 
 def test_a_best_effort_compressed_camera_with_one_camera_info_is_enough(session, simulated):
-    png = cv2.imencode(".png", first_image(simulated))[1].ravel()
+    pixels = first_image(simulated)
     corners = session.listen("corners", CLOUD)
     diagnostics = session.listen("/diagnostics", DIAGNOSTICS)
     detector, stamps = session.start_node("detector"), frame_stamps()
@@ -93,8 +92,8 @@ def test_a_best_effort_compressed_camera_with_one_camera_info_is_enough(session,
     session.publisher(topic, messages.COMPRESSED_IMAGE, qos_profile_sensor_data)
 
     def send(skip=0):
-        header = messages.header(next(itertools.islice(stamps, skip, None)), "camera")
-        fields = {"header": header, "format": "png", "data": png}
+        stamp = next(itertools.islice(stamps, skip, None))
+        fields = image_fields(messages.COMPRESSED_IMAGE, stamp, "camera", pixels)
         session.publish(topic, messages.COMPRESSED_IMAGE, fields)
 
     def send_with_info():

@@ -92,10 +92,12 @@ def test_a_resent_initial_pose_is_answered_on_amcl_pose_and_can_be_forgotten(ses
     robot.await_pose(first)
     assert robot.nodes["solver"].output.count("from the initial pose") == 1
     answers = session.listen("amcl_pose", messages.POSE_WITH_COVARIANCE, latched())
-    session.wait_until(lambda: answers)
-    assert_at_the_truth(answers[0], plain)
+    last = messages.stamp_of(robot.poses[-1])
+    session.wait_until(lambda: answers and messages.stamp_of(answers[-1]) == last)
+    assert_at_the_truth(answers[-1], plain)
+    answers.clear()
     connected(session, empty, "request_nomotion_update")
-    session.wait_until(lambda: len(answers) > 1)
+    session.wait_until(lambda: answers)
 
     connected(session, empty, "reinitialize_global_localization")
     robot.feed(second)
