@@ -13,8 +13,11 @@ PYTEST := -m pytest -q -n 2 --dist worksteal
 setup: .venv/ready
 
 # An editable install compiles the kernels once. This does so again, after one was edited.
-kernels: .venv/ready
+kernels: .venv/kernels
+
+.venv/kernels: $(wildcard vp4l_ros/kernels/*.py tools/kernel_*) | .venv/ready
 	.venv/bin/python setup.py --quiet build_ext --inplace
+	touch $@
 
 demo: setup
 	.venv/bin/python -m tools.demo
@@ -42,6 +45,7 @@ benchmark: kernels
 
 .venv/ready: $(RECIPE)
 	tools/make_environment.sh kilted .venv
+	touch .venv/kernels
 
 .venv-%/ready: $(RECIPE)
 	tools/make_environment.sh $* .venv-$*

@@ -5,8 +5,12 @@ root=$(cd "$(dirname "$0")/.." && pwd)
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 cd "$scratch"
-mkdir source
-tar -C "$root" --exclude='./.*' --exclude=./out --exclude=./build --exclude='*.so' -c . | tar -C source -x
+# Not with tar, which fails if tests beside it write their caches meanwhile.
+python3 - "$root" <<'COPY'
+import shutil, sys
+unwanted = shutil.ignore_patterns(".*", "out", "build", "*.so", "__pycache__")
+shutil.copytree(sys.argv[1], "source", ignore=unwanted)
+COPY
 git -C source init --quiet
 git -C source add --all
 git -C source -c user.name=check -c user.email=check@invalid commit --quiet --message 'A copy'

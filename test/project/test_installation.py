@@ -23,7 +23,7 @@ def installed(tmp_path_factory):
     shutil.copytree(
         ROOT,
         workspace / "src/vp4l_ros",
-        ignore=shutil.ignore_patterns(".*", "out", "build", "*.so"),
+        ignore=shutil.ignore_patterns(".*", "out", "build", "*.so", "__pycache__"),
     )
     subprocess.run([COLCON, "build", "--symlink-install"], cwd=workspace, check=True)
     return workspace / "install/vp4l_ros"
