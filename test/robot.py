@@ -88,6 +88,9 @@ class Robot:
         assert self.nodes[name].stop() == 0
         self.nodes[name] = self.session.start_node(name, self._remaps, **self._parameters)
         self.session.wait_until(lambda: ": active" in self.nodes[name].output)
+        # Or `connect` would take the others' rates from before for proof of their new links.
+        others = self.nodes.keys() - {name}
+        self.session.wait_until(lambda: not any(map(self._is_running, others)))
 
     def publish(self, topic, kind, _time, data):
         qos = latched() if topic == "tf_static" else 100
@@ -108,13 +111,14 @@ class Robot:
         info = next(each for each in records if each[1] == messages.CAMERA_INFO)
         blank = np.zeros((decoded(info).height, decoded(info).width), np.uint8)
         self._diagnostics.clear()
+        answers = len(self.luminaires)
         for stamp in range(start, start + 1_200_000, 1000):
             self.publish(*info)
             # On the records' own topic: raw images make the detector let go of the compressed one.
             image = image_fields(kind, stamp, decoded(info).header.frame_id, blank)
             self.publish(*encoded(topic, kind, stamp, image))
             self.session.wait(0.05)
-            running = all(self.status(name).get("rate_hz", "0.0") != "0.0" for name in self.nodes)
+            running = len(self.luminaires) > answers and all(map(self._is_running, self.nodes))
             if running and "no luminaires arrive" not in self.status("solver")["message"]:
                 return
         raise TimeoutError("\n".join(each.output for each in self.nodes.values()))
@@ -163,6 +167,9 @@ class Robot:
 
     def await_status(self, node, text):
         self.session.wait_until(lambda: text in self.status(node)["message"])
+
+    def _is_running(self, node):
+        return self.status(node).get("rate_hz", "0.0") != "0.0"
 
     def _await_answer(self, image):
         stamp = messages.stamp_of(decoded(image))
