@@ -78,16 +78,20 @@ def test_one_process_gives_the_same_nodes_topics_and_poses(session, simulated):
     assert session.node.count_subscribers("left/profiles") == 0
 
 
-def test_one_process_that_is_too_slow_for_the_camera_keeps_up_with_odometry(session, simulated):
+@pytest.mark.parametrize("hidden", [[], ["rclpy.experimental"]], ids=["as it is", "as on Humble"])
+def test_one_process_that_is_too_slow_for_the_camera_keeps_up_with_odometry(
+    session, simulated, hidden
+):
     plant_module(
         session,
         "sitecustomize",
-        "import time\nfrom vp4l_ros.detection.detector import Detector\ndetect = Detector.detect\n"
-        "Detector.detect = lambda *arguments: time.sleep(0.1) or detect(*arguments)\n",
+        f"import sys, time\nsys.modules.update(dict.fromkeys({hidden}))\n"
+        "from vp4l_ros.detection.detector import Detector\ndetect = Detector.detect\n"
+        "Detector.detect = lambda *arguments: time.sleep(0.2) or detect(*arguments)\n",
     )
     corners = session.listen("corners", CLOUD)
     nodes = session.start_stages(composed=True, map=simulated / "map.yaml", use_sim_time=True)
-    player = session.run("vp4l", "play", simulated, "--clock")
+    player = session.run("vp4l", "play", simulated, "--clock", "--rate", 0.5)
     session.wait_until(lambda: not player.running)
     assert 1 < len(corners) < 30
     # Odometry may be discovered late. A lag that grows is logged again and again.

@@ -38,6 +38,8 @@ def latched(depth: int = 1) -> QoSProfile:
 class Stage(LifecycleNode):
     """Subclasses load files in `configure`, connect in `start`, and describe their `status`."""
 
+    messages_read = 0  # By all the nodes of this process.
+
     def __init__(self, name: str) -> None:
         # So that declare_parameters can see what was given, misspelt names included.
         super().__init__(name, automatically_declare_parameters_from_overrides=True)
@@ -132,9 +134,12 @@ class Stage(LifecycleNode):
     ) -> Any:
         """A guarded subscription, for as long as the node is active."""
         source = self.resolve_topic_name(topic)
-        subscription = self.create_subscription(
-            kind, topic, lambda message: self.guarded(source, callback, message), qos, **options
-        )
+
+        def read(message: Any) -> None:
+            Stage.messages_read += 1
+            self.guarded(source, callback, message)
+
+        subscription = self.create_subscription(kind, topic, read, qos, **options)
         self.while_active.callback(self.destroy_subscription, subscription)
         return subscription
 
