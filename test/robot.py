@@ -106,8 +106,9 @@ class Robot:
         empty = encoded("tf", messages.TRANSFORMS, 0, {"transforms": []})
         for record in {each[0]: each for each in records[::-1] if each[1] not in IMAGES}.values():
             self.publish(*(empty if record[0] == "tf" else record))
-        topic, kind, first, _ = next(each for each in records if each[1] in IMAGES)
-        start = first - 20_000_000
+        first = next(each for each in records if each[1] in IMAGES)
+        # By its stamp, not its arrival: an image with a blank's stamp is dropped as a repeat.
+        (topic, kind), start = first[:2], messages.stamp_of(decoded(first)) - 20_000_000
         info = next(each for each in records if each[1] == messages.CAMERA_INFO)
         blank = np.zeros((decoded(info).height, decoded(info).width), np.uint8)
         self._diagnostics.clear()
@@ -130,6 +131,12 @@ class Robot:
             self.publish(*record)
             if record[1] in IMAGES:
                 self._await_answer(record)
+
+    def feed_in_step(self, records, ends):
+        """It waits for the pose after each of these images, lest a busy solver fall behind."""
+        for part in cut_at_images(records, *ends):
+            self.feed(part)
+            self.await_pose(part)
 
     def feed_until_localized(self, records):
         """Slowly, for a solver that is still waiting for something else."""

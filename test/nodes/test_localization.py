@@ -18,7 +18,9 @@ def test_the_nodes_publish_the_poses_of_replay_with_tf(session, simulated, vp4l,
     records, site = records_of(simulated), simulated / "map.yaml"
     corners = session.listen("corners", CLOUD)
     markers = session.listen("markers", "visualization_msgs/msg/MarkerArray")
-    robot = driven(session, records, map=site, planar=True, transform_tolerance=1)
+    robot = Robot(session, map=site, planar=True, transform_tolerance=1)
+    robot.connect(records)
+    robot.feed_in_step(records, range(5, 60, 2))
 
     robot.await_status("solver", "tracking")
     status = robot.status("solver")
@@ -81,10 +83,7 @@ def test_the_real_recording_runs_live_from_an_initialpose(
     )
     robot.publish(*encoded("initialpose", messages.POSE_WITH_COVARIANCE, 0, start))
     session.wait_until(lambda: "initial pose" in robot.nodes["solver"].output)
-    # In parts, so that a busy machine cannot overflow the solver's queue.
-    for part in cut_at_images(records, *range(8, 100, 8)):
-        robot.feed(part)
-        robot.await_pose(part)
+    robot.feed_in_step(records, range(8, 100, 8))
     assert_follows_reference(robot.trajectory())
     assert not robot.transforms("map")
 
