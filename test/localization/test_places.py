@@ -102,6 +102,10 @@ def test_a_moved_luminaire_that_is_alone_in_view_is_not_believed(seed):
     assert result.distances.max() < 0.15
 
 
+def test_a_moved_luminaire_is_doubted_even_as_the_first_light_after_a_long_dark_start():
+    assert changed_ceiling(70109).wrong_times == []
+
+
 def test_a_new_light_that_is_met_again_and_again_never_outweighs_the_mapped_ones():
     result = changed_ceiling(10133)
     assert (result.availability > 0.9, result.wrong_times) == (True, [])

@@ -42,11 +42,14 @@ class Hypotheses:
     @property
     def rests_on_one_light(self) -> bool:
         """Whether the best differs from an initial pose by a light that may have been moved."""
+        best, *rivals = self.all
+        if best.seeded_at is None:
+            return False
+        if best.filter.matches and best.pose.distance_to(best.seeded_at) > _TO_NEXT_LIGHT:
+            return False
         return any(
-            region.center.distance_to(self.all[0].pose) > _AS_TOLD
-            and region.travel is not None
-            and math.hypot(*region.travel.position) < _TO_NEXT_LIGHT
-            for each in self.all[1:]
+            region.travel is not None and region.center.distance_to(best.pose) > _AS_TOLD
+            for each in rivals
             if (region := each.initial)
         )
 

@@ -37,6 +37,7 @@ class Hypothesis:
     # The log-chance that it is in another cell of a regular ceiling, which plain lights never show.
     log_aliased: float = UNCONFIRMED
     initial: Region | None = None  # While it is no more than an initial pose.
+    seeded_at: Pose | None = None  # Where its first light put it, within a vague one's region.
     tried: set[int] = field(default_factory=set)  # Tracks from which it has proposed others.
     identified: bool = False  # A match showed its ID in the latest frame.
     refuted_since_ns: int | None = None

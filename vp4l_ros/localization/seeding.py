@@ -70,7 +70,9 @@ def seeds_within(parent: Hypothesis, frame: Frame, taken: list[Pose]) -> list[Hy
         if chance > _NEGLIGIBLE:
             odds = parent.log_odds + chance + first_match_gain(region)
             odds += min(region.log_gain_if_exact(tracked.belief.pose), _MOST_FOR_EXACT)
-            seeds.append(Hypothesis(tracked, odds, parent.evidence.copy()))
+            seeds.append(
+                Hypothesis(tracked, odds, parent.evidence.copy(), seeded_at=tracked.belief.pose)
+            )
     return seeds
 
 
