@@ -213,6 +213,7 @@ class Localizer:
         if (
             speed > _DRIVING
             and winner is not self._published
+            and len(self._map) > 1
             and self._hypotheses.rests_on_one_light
         ):
             return "one light alone puts the robot off the initial pose; driving on will show"
