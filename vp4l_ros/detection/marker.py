@@ -16,7 +16,7 @@ _DARK = 0.52  # Of the brightest place nearby.
 _NEIGHBOURHOOD = np.ones((11, 11), dtype=np.uint8)
 _MARGIN = 8  # Samples of lit face round the patches.
 _MAX_SHARE_OF_FACE = 0.12
-_MIN_PIXELS = 8
+_MIN_PIXELS, _MIN_ROWS = 8, 8
 
 
 def find_marker(image: np.ndarray, face: Face, area: float) -> np.ndarray | None:
@@ -33,7 +33,7 @@ def find_marker(image: np.ndarray, face: Face, area: float) -> np.ndarray | None
     rows = (face.levels > 0.3 * face.levels.max()).nonzero()[0][::step]
     first, last = rows.searchsorted((top, bottom)).tolist()
     rows = rows[max(first - _MARGIN, 0) : last + _MARGIN + 1]
-    if len(rows) < _MARGIN:
+    if len(rows) < _MIN_ROWS:
         return None
     scales = (_FACE_LEVEL / face.levels.take(rows))[:, None]
     even = cv2.convertScaleAbs(image[face.first_row + rows, left:right:step] * scales)

@@ -123,6 +123,6 @@ def vector_from_rotation(rotation: np.ndarray) -> np.ndarray:
 
 def rotations_from_vectors(vectors: np.ndarray) -> np.ndarray:
     """(n, 3, 3) from (n, 3)."""
-    rotations = np.tile(_NO_TURN, (len(vectors), 1, 1))
-    kernels.turn_rotations(vectors, rotations, rotations)
+    rotations = np.empty((len(vectors), 3, 3))
+    kernels.fill_rotations(vectors, rotations)
     return rotations

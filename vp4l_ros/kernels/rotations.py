@@ -29,10 +29,9 @@ def turn_rotation(vector: Vector, start: Table, result: Table) -> None:
     put_matrix(result, product(_rotation_by(triple_of(vector, 0)), matrix_of(start)))
 
 
-def turn_rotations(vectors: Table, starts: Stack, results: Stack) -> None:
+def fill_rotations(vectors: Table, results: Stack) -> None:
     for index in range(len(results)):
-        turn = _rotation_by(triple_in(vectors, index, 0))
-        put_matrix_at(results, index, product(turn, matrix_at(starts, index)))
+        put_matrix_at(results, index, _rotation_by(triple_in(vectors, index, 0)))
 
 
 def move_poses(

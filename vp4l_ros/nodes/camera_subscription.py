@@ -20,8 +20,8 @@ class CameraSubscription:
     def __init__(
         self,
         node: Stage,
-        topic: str,
         kind: type,
+        topic: str,
         callback: Callable[[Any], None],
         raw: bool = False,
     ) -> None:

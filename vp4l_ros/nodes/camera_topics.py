@@ -70,7 +70,7 @@ class CameraTopics:
                 current[topic].review()
             else:
                 current[topic] = CameraSubscription(
-                    self._node, topic, kind, callback, raw=kind is CameraInfo
+                    self._node, kind, topic, callback, raw=kind is CameraInfo
                 )
 
     def _on_info_bytes(self, on_info: _Callback, data: bytes) -> None:

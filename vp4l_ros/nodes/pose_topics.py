@@ -36,10 +36,15 @@ class PoseTopics:
         self.latest = fix
         if self._plain.get_subscription_count():
             self._plain.publish(filled(self._plain_message, messages.pose_stamped(*fix[:3])))
-        if self._full.get_subscription_count():
-            self._full.publish(self._with_covariance(fix))
-        if self._amcl and self._amcl.get_subscription_count():
-            self.send_amcl_pose()
+        heard = [
+            each for each in (self._full, self._amcl) if each and each.get_subscription_count()
+        ]
+        if heard:
+            message = self._with_covariance(fix)
+            for publisher in heard:
+                publisher.publish(message)
+        if self._amcl in heard:
+            self._latched = fix
 
     def latch(self) -> None:
         """Call it now and then, so that a late listener to amcl_pose finds a recent pose."""

@@ -142,8 +142,8 @@ class SolverNode(Stage):
     def _publish_what_is_due(self, now: Now) -> None:
         for estimate in self._engine.poll(now):
             if estimate.pose and estimate.covariance is not None:
-                where = (estimate.stamp_ns, self._frame_id, estimate.pose)
-                self._poses.publish(Fix(*where, estimate.covariance))
+                fix = Fix(estimate.stamp_ns, self._frame_id, estimate.pose, estimate.covariance)
+                self._poses.publish(fix)
             self._send_transform(estimate.transform)
             self.health.count_frame(estimate.stamp_ns, self.now_ns())
             self._log(estimate)
