@@ -43,6 +43,10 @@ class Luminaire:
     marker: np.ndarray | None = None  # The centre of a dark patch on the face, in the map frame.
     sigma: float = 0.0  # Standard deviation of the surveyed position along each axis, in metres.
     is_disc: bool = False  # Then `length` and `width` are both its diameter.
+    wander: float = 0.0  # Metres by which its outline seems to move as the viewpoint changes.
+    # Metres along the floor within which it has been seen, from each of equal sectors round it.
+    # The first is centred on the map's x axis. Empty if nothing is known to hide it.
+    seen_within: tuple[float, ...] = ()
 
     @staticmethod
     def from_vertices(id: int, vertices: ArrayLike) -> Luminaire:
@@ -95,6 +99,14 @@ class Luminaire:
     @property
     def center(self) -> np.ndarray:
         return self.pose.position
+
+    def shows_from(self, position: np.ndarray) -> bool:
+        """Whether a camera at this place in the map has no wall or rack in the way."""
+        if not self.seen_within:
+            return True
+        x, y, _ = (position - self.center).tolist()
+        sector = round(math.atan2(y, x) / math.tau * len(self.seen_within))
+        return math.hypot(x, y) <= self.seen_within[sector % len(self.seen_within)]
 
     @cached_property
     def vertices(self) -> np.ndarray:

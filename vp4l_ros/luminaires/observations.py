@@ -16,7 +16,32 @@ from vp4l_ros.luminaires.reading_problem import Problem
 # A light that is out of sight for longer may be another one, and gets a new track.
 TRACK_TIMEOUT_NS = 350_000_000
 REWIND_NS = 500_000_000  # A stamp further back than this is a new start, not a late message.
+SILHOUETTE_POINTS = 16
 _SPOT_SLOTS, _EVERY_SLOT = np.arange(8) < 3, np.ones(8)
+_NO_PAIRS = np.full((4, 2), np.nan)
+_NO_EDGES = (
+    _NO_PAIRS,
+    np.full((4, 2, 3), np.nan),
+    _NO_PAIRS,
+    _NO_PAIRS,
+    _NO_PAIRS,
+    _NO_PAIRS[:, 0],
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Silhouette:
+    """A light's direction and extent, whatever its shape: the convex hull of its bright patch.
+
+    It has SILHOUETTE_POINTS vertices, clockwise in the image, of which some may repeat. Segment i
+    is the arc of a great circle from vertex i to vertex i + 1.
+    """
+
+    rays: np.ndarray  # (n, 3) unit rays to the vertices, in the optical frame.
+    rows: np.ndarray  # (n,) their image rows, counted from the middle row.
+    is_cut: np.ndarray  # (n,) whether each segment follows the image's border and not the light.
+    pixel_angle: float  # Radians that one pixel spans there.
+    sigma: float  # Pixels by which another exposure would move it inward or outward, as bloom does.
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +72,9 @@ class Sighting:
     A strip has four edges too. Its long ones are 0 and 2, to either side of its centre line, and
     a large `growth_sigma` says that the line is known better than the width. A row that leaves
     the image lacks its ends. A disc has no edge, and a `spot` in their place.
+
+    Edges and spots refine the `silhouette`. A soft, ragged or odd light has that alone, and is
+    called coarse. Only sightings that were recorded by release 0.2.0 or earlier lack it.
     """
 
     track: int  # The same number for the same light from frame to frame; fits a uint32.
@@ -61,13 +89,16 @@ class Sighting:
     edge_covariance: np.ndarray | None = None  # (8, 8), in place of the sigmas, if not independent.
     shape: Shape = Shape.RECTANGLE
     spot: Spot | None = None
+    silhouette: Silhouette | None = None
 
     @staticmethod
-    def of_disc(track: int, spot: Spot) -> Sighting:
-        pairs, rays = np.full((4, 2), np.nan), np.full((4, 2, 3), np.nan)
-        return Sighting(
-            track, pairs, rays, pairs, pairs, pairs, pairs[:, 0], shape=Shape.DISC, spot=spot
-        )
+    def of_disc(track: int, spot: Spot, silhouette: Silhouette | None = None) -> Sighting:
+        return Sighting(track, *_NO_EDGES, shape=Shape.DISC, spot=spot, silhouette=silhouette)
+
+    @staticmethod
+    def coarse(track: int, silhouette: Silhouette, shape: Shape) -> Sighting:
+        """With no edges and no spot. `shape` is only the likeliest."""
+        return Sighting(track, *_NO_EDGES, shape=shape, silhouette=silhouette)
 
     def on_track(self, track: int) -> Sighting:
         renamed = object.__new__(Sighting)  # A fifth of the time that `replace` takes.
@@ -86,10 +117,17 @@ class Sighting:
     def is_whole(self) -> bool:
         return self.edge_count == 4 or self.spot is not None
 
+    @property
+    def is_coarse(self) -> bool:
+        return not (self.edge_count or self.spot)
+
     @cached_property
     def direction(self) -> np.ndarray:
         """A unit ray to the middle of what is seen."""
         total = _EVERY_SLOT.dot(self.ray_table)[:3]
+        if self.silhouette and self.is_coarse:  # Each segment's middle, weighted by its length.
+            starts, ends = self.silhouette.rays, np.roll(self.silhouette.rays, -1, 0)
+            total = np.linalg.norm(ends - starts, axis=1) @ (starts + ends)
         return total / (math.hypot(*total.tolist()) or 1)
 
     @cached_property
