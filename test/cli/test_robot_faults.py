@@ -43,6 +43,16 @@ def test_a_fault_gives_right_poses_or_none_and_is_named(
     assert cause in vp4l("check", "map.yaml", "bag").out
 
 
+def test_one_luminaire_that_sends_its_place_needs_no_map(vp4l, shared_data, tmp_path, monkeypatch):
+    """The paper's own case: a standing robot, whose initial pose tells the twins apart."""
+    monkeypatch.chdir(shared_data / "survey-faults/one_luminaire_no_map")
+    vp4l(*json.loads(Path("command.json").read_text()), "--trajectory", tmp_path / "out.tum")
+    poses = load_tum(tmp_path / "out.tum")
+    assert len(poses.positions) >= 35  # The coordinates take 24 of the 60 images.
+    assert np.linalg.norm(poses.positions - [41.3, -17.4, 0], axis=1).max() < 0.015
+    assert poses.rotations.as_rotvec()[:, 2] == pytest.approx(0.04, abs=0.003)
+
+
 def write_bag(path, records):
     with bag_writer(path) as write:
         for topic, *rest in sorted(records, key=lambda each: each[2]):

@@ -50,8 +50,11 @@ def seeds_within(parent: Hypothesis, frame: Frame, taken: list[Pose]) -> list[Hy
     # Only a robot is known to be nearly level, without which a part of a light fixes no pose.
     lights = [each for each in lights if frame.capture.mount or each.sighting.is_whole]
     lights.sort(key=lambda light: not light.sighting.is_whole)
-    # A light is tried again when more can be seen of it, or beside it.
-    keys = [hash((each.track, each.sighting.edge_count, len(lights))) for each in lights[:_ANCHORS]]
+    # A light is tried again when more is seen or known of it, or beside it.
+    keys = [
+        hash((light.track, light.sighting.edge_count, light.anonymous, len(lights)))
+        for light in lights[:_ANCHORS]
+    ]
     if parent.tried.issuperset(keys):
         return []
     parent.tried = set(keys)
