@@ -6,7 +6,7 @@ import pytest
 from vp4l_ros import Camera, InputError, Pose
 from vp4l_ros.detection.debug_image import draw_detection
 from vp4l_ros.detection.detector import Detector
-from vp4l_ros.luminaires.luminaire import Luminaire
+from vp4l_ros.luminaires.luminaire import Luminaire, Shape
 from vp4l_ros.simulation.renderer import Renderer
 from vp4l_ros.simulation.scene import Fixture, Sensor
 from vp4l_ros.vlc.decoder import Decoder
@@ -92,13 +92,30 @@ def test_tracks_follow_several_lights_and_are_not_reused_after_a_gap():
     assert not set(tracks[4]) & set(tracks[0])
 
 
-def test_a_round_light_at_the_border_is_rejected_and_drawn_with_its_reason():
+def test_a_round_light_at_the_border_is_coarse_and_drawn():
     image = render([panel(1.9, 0)], corner_radius=0.3)
     detection = Detector().detect(0, image, CAMERA)
-    assert not detection.sightings
-    assert [each.reason for each in detection.rejections] == ["round, and cut by the border"]
-    blue, _, red = draw_detection(image, CAMERA, detection).transpose(2, 0, 1).astype(int)
-    assert np.count_nonzero(red - blue > 100) > 200
+    (sighting,) = detection.sightings
+    assert (sighting.is_coarse, sighting.shape) == (True, Shape.DISC)
+    _, green, red = draw_detection(image, CAMERA, detection).transpose(2, 0, 1).astype(int)
+    assert np.count_nonzero(red - green > 100) > 200
+
+
+@pytest.mark.parametrize("is_rotated", [False, True])
+def test_a_silhouette_keeps_a_bent_row_thin_and_says_where_it_is_cut(is_rotated):
+    camera = replace(CAMERA, distortion=np.array([-0.25, 0.07, 0, 0, 0]))
+    image = render([panel(2, 1.1, yaw=0, size=(6, 0.4))], camera)
+    if is_rotated:
+        matrix = camera.matrix[[1, 0, 2]][:, [1, 0, 2]]
+        image, camera = image.T.copy(), replace(camera, width=480, height=640, matrix=matrix)
+    hull = Detector().detect(0, image, camera).sightings[0].silhouette
+    assert hull.pixel_angle == pytest.approx(1 / 400, rel=0.2)
+    points = (2.5 * hull.rays[:, :2] / hull.rays[:, 2:]) @ [1, 1j]
+    assert (points.conj() * np.roll(points, -1)).imag.sum() > 0  # Clockwise in the image.
+    points = 1j * points.conj() if is_rotated else points
+    bounds = [points.real.min(), points.imag.min(), points.imag.max()]
+    assert bounds == pytest.approx([-1, 0.9, 1.3], abs=0.025)
+    assert np.abs(np.roll(points, -1) - points)[hull.is_cut].sum() == pytest.approx(0.4, abs=0.05)
 
 
 @pytest.mark.parametrize("spread", [0, 5, 255])

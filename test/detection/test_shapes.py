@@ -195,7 +195,7 @@ def test_a_disc_at_the_border_of_a_wide_lens_is_never_a_rectangle(diameter):
         fixtures = [Fixture(disc(*(2.7 * ray[:2] / ray[2]), diameter)) for ray in rays]
         image = Renderer(camera, Sensor()).render(fixtures, lambda _: Pose.identity())
         detection = Detector().detect(0, image, camera)
-        assert all(each.spot for each in detection.sightings)
+        assert all(each.spot or each.is_coarse for each in detection.sightings)
         assert len(detection.sightings) + len(detection.rejections) >= 2
 
 

@@ -12,6 +12,7 @@ from vp4l_ros.luminaires.luminaire import Luminaire, Shape
 from vp4l_ros.luminaires.observations import Identity, Sighting, Spot
 from vp4l_ros.luminaires.reading_problem import Problem
 from vp4l_ros.messages import tables
+from vp4l_ros.messages.point_clouds import table_from_cloud
 from vp4l_ros.simulation.paper_room import CAMERA
 
 # Users' bags hold these fields. A reader may never need one more.
@@ -55,7 +56,8 @@ def test_a_table_is_read_back_from_the_fields_of_version_1(rows, topic):
     read, message = getattr(tables, f"read_{topic}"), cloud(topic, rows[topic])
     by_name = {field.name: field for field in message.fields}
     message.fields = [by_name[name] for name in reversed(VERSION_1[topic].split())]
-    for pair in zip(read(message), rows[topic], strict=True):
+    written = [replace(row, silhouette=None) if topic == "corners" else row for row in rows[topic]]
+    for pair in zip(read(message), written, strict=True):
         assert_same(*pair)
     assert read(cloud(topic, [])) == []
 
@@ -97,3 +99,29 @@ def test_an_impossible_disc_is_refused_and_an_unknown_shape_is_passed_over():
     with pytest.raises(InputError, match=r"a disc has .* out of range"):
         tables.read_corners(cloud("corners", [replace(disc, spot=replace(SPOT, sigma=np.nan))]))
     assert len(tables.read_corners(cloud("corners", [replace(disc, shape=7), disc]))) == 1
+
+
+@pytest.mark.parametrize("shape", Shape)
+def test_a_coarse_light_travels_under_a_shape_that_older_readers_pass_over(rows, shape):
+    silhouette = replace(rows["corners"][0].silhouette, is_cut=np.arange(16) % 5 == 1)
+    written = Sighting.coarse(4, silhouette, shape)
+    message = cloud("corners", [written])
+    assert_same(*tables.read_corners(message), written)
+    assert (table_from_cloud(message, np.dtype([("shape", "u4")]))["shape"] >= len(Shape)).all()
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        {"rays": np.ones((16, 3))},
+        {"rows": np.full(16, np.nan)},
+        {"is_cut": np.full(16, 2)},
+        {"pixel_angle": np.nan},
+        {"sigma": -1.0},
+    ],
+)
+def test_an_impossible_silhouette_is_refused(rows, fault):
+    sighting = rows["corners"][0]
+    broken = replace(sighting, silhouette=replace(sighting.silhouette, **fault))
+    with pytest.raises(InputError, match="a silhouette has"):
+        tables.read_corners(cloud("corners", [broken]))

@@ -39,7 +39,9 @@ def check_photo(
 def _summary(image: np.ndarray, detection: Detection) -> Finding:
     whole = Counter(each.shape for each in detection.sightings if each.is_whole)
     parts = [_counted(whole[shape], f"whole {shape.name.lower()}") for shape in Shape]
-    parts.append(f"{len(detection.sightings) - whole.total()} in part")
+    coarse = sum(each.is_coarse for each in detection.sightings)
+    parts.append(f"{len(detection.sightings) - whole.total() - coarse} in part")
+    parts += [f"{coarse} coarse"] * bool(coarse)
     reasons = Counter(each.reason for each in detection.rejections)
     parts += [f"{count} rejected ({reason})" for reason, count in reasons.most_common()]
     return Finding("ok", f"{image.shape[1]}x{image.shape[0]}: {', '.join(parts)}")
@@ -86,9 +88,11 @@ def _advice(image: np.ndarray, detection: Detection) -> Iterator[Finding]:
 
 
 def _place_sigma(sighting: Sighting) -> float:
-    """In pixels: a disc's centre, or a typical edge."""
+    """In pixels: a disc's centre, a typical edge, or else the silhouette."""
     if spot := sighting.spot:
         return spot.sigma / spot.pixel_angle
+    if sighting.silhouette and sighting.is_coarse:
+        return sighting.silhouette.sigma
     sigmas = np.hypot(sighting.shift_sigmas, (sighting.edge_sigmas / sighting.pixel_angles)[:, 0])
     return float(np.nanmedian(sigmas))
 

@@ -83,6 +83,7 @@ def _print_json(name: str, location: Location) -> None:
         {
             "id": identity.id,
             "shape": sighting.shape.name.lower(),
+            "coarse": sighting.is_coarse,
             "center": center.tolist(),
             "corners": sighting.corners.tolist() if np.isfinite(sighting.corners).all() else None,
         }

@@ -12,6 +12,7 @@ from vp4l_ros.geometry.camera import Camera
 from vp4l_ros.luminaires.observations import Identity, Sighting
 
 _WHOLE, _PARTIAL, _REJECTED, _MARKER = (60, 220, 60), (0, 200, 255), (80, 80, 255), (255, 160, 0)
+_COARSE = (255, 60, 255)
 _SAMPLES = np.linspace(0, 1, 12)[:, None]
 _FAR_OUTSIDE = 1e5
 _LABEL_ROOM = np.array([0.2, 0.035])  # Across and down, as shares of the image's longer side.
@@ -20,7 +21,7 @@ _LABEL_ROOM = np.array([0.2, 0.035])  # Across and down, as shares of the image'
 def draw_detection(
     image: np.ndarray, camera: Camera, detection: Detection, identities: Sequence[Identity] = ()
 ) -> np.ndarray:
-    """The image in BGR with edges, markers, IDs and the reason for each rejection."""
+    """The image in BGR with edges, silhouettes, markers, IDs and the reason for each rejection."""
     picture = cv2.cvtColor(cv2.convertScaleAbs(image, alpha=0.7), cv2.COLOR_GRAY2BGR)
     # Where reasons would cover each other, that of the largest is written.
     rejections = sorted(detection.rejections, key=lambda each: -np.ptp(each.outline, axis=0).prod())
@@ -37,6 +38,9 @@ def draw_detection(
     ):
         color = _WHOLE if sighting.is_whole else _PARTIAL
         edges = outline[None] if sighting.spot else _edge_pixels(sighting, camera)
+        if sighting.silhouette and sighting.is_coarse:
+            rays, color = sighting.silhouette.rays, _COARSE
+            edges = _arcs(rays, np.roll(rays, -1, 0), camera)[~sighting.silhouette.is_cut]
         for edge in edges:
             _draw_line(picture, edge, color, closed=bool(sighting.spot))
         if sighting.spot:
@@ -66,13 +70,18 @@ def _edge_pixels(sighting: Sighting, camera: Camera) -> np.ndarray:
     starts, ends = sighting.corner_rays, sighting.corner_rays[[1, 2, 3, 0]]
     if not sighting.is_whole:
         starts, ends = first + 0.5 * (first - second), second + 0.5 * (second - first)
-    rays = starts[:, None] + _SAMPLES * (ends - starts)[:, None]
-    return camera.project(rays[sighting.seen_edges])
+    return _arcs(starts[sighting.seen_edges], ends[sighting.seen_edges], camera)
+
+
+def _arcs(starts: np.ndarray, ends: np.ndarray, camera: Camera) -> np.ndarray:
+    """(n, samples, 2) pixels along the great circles between pairs of rays."""
+    return camera.project(starts[:, None] + _SAMPLES * (ends - starts)[:, None])
 
 
 def _label(sighting: Sighting, identity: Identity | None) -> str:
     if identity is None:
-        return f"{sighting.shape.name.lower()} {sighting.track % 1000}"
+        doubt = "?" * sighting.is_coarse
+        return f"{sighting.shape.name.lower()}{doubt} {sighting.track % 1000}"
     if identity.id is not None:
         return f"ID {identity.id}"
     return identity.problem.advice.partition(":")[0]

@@ -44,8 +44,12 @@ def select_lights(
                 rejected.append((blob, light))
             else:
                 lights.append(_with_halo(view, light, exposure))
-    lights.sort(key=lambda light: -light.blob.area * min(light.blob.peak, 2 * light.blob.step))
+    lights.sort(key=_prominence, reverse=True)
     return lights, rejected
+
+
+def _prominence(light: Light) -> tuple[bool, float]:
+    return not light.sighting.is_coarse, light.blob.area * min(light.blob.peak, 2 * light.blob.step)
 
 
 def _is_part_of(blob: Blob, light: Blob) -> bool:

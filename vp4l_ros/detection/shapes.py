@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import cmath
 import math
+from dataclasses import replace
 
 import cv2
 import numpy as np
@@ -12,10 +13,14 @@ from vp4l_ros.detection.blobs import Blob
 from vp4l_ros.detection.clutter import is_soft, is_tube, why_no_light
 from vp4l_ros.detection.discs import measure_disc, round_part
 from vp4l_ros.detection.light import Light
+from vp4l_ros.detection.profiles import sample_face
 from vp4l_ros.detection.rectangles import measure_rectangle
 from vp4l_ros.detection.regions import Exposure
+from vp4l_ros.detection.silhouettes import trace_silhouette
 from vp4l_ros.detection.strips import measure_strip
 from vp4l_ros.detection.view import View
+from vp4l_ros.luminaires.luminaire import Shape
+from vp4l_ros.luminaires.observations import Sighting
 
 _MIN_DIAMETER, _MIN_STRIP_LENGTH = 5.5, 16.0  # Pixels.
 _MIN_RECTANGLE_WIDTH = 7.0  # Pixels: a thinner light has no room for the scans of four edges.
@@ -23,11 +28,39 @@ _STRIP_ASPECT = 6.5
 _ARC_SCATTER = 0.012  # Of the blob's length. The two sides at a corner leave twice that.
 # Two borders cut an ellipse to at most 0.69 and 0.95 of these, whatever its slant.
 _SQUAREST_ARC, _MOST_TRIANGULAR_ARC = 0.75, 0.97
+_LONGEST_ROUND = 3.0  # Length over width, of a disc seen at a slant.
+_COARSE_SOLIDITY = 0.93  # Of its hull. A patch of lit wall is more ragged.
+_MIN_CUT_LENGTH = 30.0  # Pixels: less of a light at the border says nothing of its place.
 _ROUND = 0.5  # Halfway from an ellipse to a triangle or a parallelogram.
 
 
 def measure(view: View, blob: Blob, exposure: Exposure) -> Light | str:
     """The light, or the reason why it is none."""
+    light = _refined(view, blob, exposure)
+    if isinstance(light, str) and light in ("too dim", "too small"):
+        return light
+    silhouette = trace_silhouette(view, blob if isinstance(light, str) else light.blob)
+    if silhouette is None:
+        return "beyond the lens model"
+    if not isinstance(light, str):
+        return replace(light, sighting=replace(light.sighting, silhouette=silhouette))
+    is_bright = exposure.is_dark or exposure.is_brightest(blob.peak)
+    is_large = blob.width > _MIN_DIAMETER and blob.length > _MIN_CUT_LENGTH * blob.is_cut
+    if not (is_bright and is_large and blob.solidity > _COARSE_SOLIDITY):
+        return light
+    face = sample_face(view.image, blob.hull, exposure.ceiling)
+    return Light(blob, face, Sighting.coarse(0, silhouette, _likeliest_shape(blob)), blob.center)
+
+
+def _likeliest_shape(blob: Blob) -> Shape:
+    if blob.aspect > _LONGEST_ROUND:
+        return Shape.STRIP
+    is_round = _is_arc(blob) if blob.is_cut else blob.squareness < _ROUND
+    return Shape.DISC if is_round else Shape.RECTANGLE
+
+
+def _refined(view: View, blob: Blob, exposure: Exposure) -> Light | str:
+    """The light with its edges or its spot, or the reason why it has neither."""
     base = exposure.ceiling
     if reason := why_no_light(view.image, blob, exposure):
         is_joined = reason == "no regular shape" and exposure.is_brightest(blob.peak)

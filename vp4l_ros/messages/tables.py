@@ -2,7 +2,8 @@
 
 Users keep bags of these. Fields may be added, but none is ever renamed or given a new meaning.
 docs/nodes.md lists them. A disc has four points like any light, but with NaN for every corner,
-edge and vertex, so that a reader who knows only rectangles cannot take it for one.
+edge and vertex, so that a reader who knows only rectangles cannot take it for one. A coarse
+light has no spot either, so its `shape` is a number that older readers pass over.
 """
 
 from __future__ import annotations
@@ -18,7 +19,14 @@ import numpy as np
 from vp4l_ros.errors import InputError
 from vp4l_ros.luminaires.discs import normal_of, tilted_disc
 from vp4l_ros.luminaires.luminaire import Luminaire, Shape
-from vp4l_ros.luminaires.observations import Identity, RowProfile, Sighting, Spot
+from vp4l_ros.luminaires.observations import (
+    SILHOUETTE_POINTS,
+    Identity,
+    RowProfile,
+    Sighting,
+    Silhouette,
+    Spot,
+)
 from vp4l_ros.luminaires.reading_problem import Problem
 from vp4l_ros.messages import Fields
 from vp4l_ros.messages.point_clouds import cloud_from_table, table_from_cloud
@@ -31,6 +39,10 @@ _VERTEX = ["vertex_x", "vertex_y", "vertex_z"]
 # Version 1 lacks these and `shape`; all its lights are rectangles.
 _SPOT = ["spot_x", "spot_y", "spot_z", "spot_sigma", "spot_row", "spot_pixel_angle"]
 _SPOT += ["radius", "radius_sigma"]
+# Release 0.2.0 lacks these. Each of a light's four points holds four of its silhouette's vertices.
+_HULL = [f"hull{index}_{part}" for index in range(4) for part in ("x", "y", "z", "row", "cut")]
+_SILHOUETTE = [*_HULL, "hull_pixel_angle", "hull_sigma"]
+_COARSE = 255  # In place of a `shape`.
 _DISC = ["center_x", "center_y", "center_z", "normal_x", "normal_y", "normal_z", "diameter"]
 
 
@@ -43,8 +55,8 @@ _EDGE = ["u", "v", *_RAYS, *_PAIRED, "shift_sigma"]
 _CORNERS = _layout(
     ("f4", _XYZ),
     ("u4", ["track"]),
-    ("f8", [*_EDGE, "growth_sigma", *_MARKER, *_SPOT]),
-    ("u4", ["shape"]),
+    ("f8", [*_EDGE, "growth_sigma", *_MARKER, *_SPOT, *_SILHOUETTE]),
+    ("u4", ["shape", "likeliest_shape"]),
 )
 _PROFILES = _layout(("u4", ["track"]), ("f4", ["value", "saturated", "noise"]))
 _LUMINAIRES = _layout(
@@ -59,7 +71,7 @@ _LUMINAIRES = _layout(
 
 def corners_cloud(stamp_ns: int, frame_id: str, sightings: Sequence[Sighting]) -> Fields:
     table = np.zeros((len(sightings), 4), _CORNERS)
-    # The f8 fields as one array. They follow x, y, z and track, and are followed by shape.
+    # The f8 fields as one array. They follow x, y, z and track, and are followed by two shapes.
     values = table.view(np.float64).reshape(len(sightings), 4, _CORNERS.itemsize // 8)[..., 2:-1]
     for row, sighting in zip(values, sightings, strict=True):
         pairs = [getattr(sighting, name) for name in _PAIRS]
@@ -67,17 +79,29 @@ def corners_cloud(stamp_ns: int, frame_id: str, sightings: Sequence[Sighting]) -
             [sighting.corners, sighting.edge_rays.reshape(4, 6), *pairs, sighting.shift_sigmas]
         )
         marker = _NOWHERE if sighting.marker_ray is None else sighting.marker_ray
-        row[:, len(_EDGE) :] = [sighting.growth_sigma, *marker, *_spot_numbers(sighting.spot)]
-    for name in ("track", "shape"):
-        table[name] = np.reshape([getattr(each, name) for each in sightings], (-1, 1))
+        shared = [sighting.growth_sigma, *marker, *_spot_numbers(sighting.spot)]
+        row[:, len(_EDGE) : -len(_SILHOUETTE)] = shared
+        if hull := sighting.silhouette:
+            vertices = np.column_stack([hull.rays, hull.rows, hull.is_cut])
+            row[:, -len(_SILHOUETTE) : -2] = vertices.reshape(4, -1)
+            row[:, -2:] = hull.pixel_angle, hull.sigma
+    for name, numbers in (
+        ("track", [sighting.track for sighting in sightings]),
+        ("shape", [_COARSE if sighting.is_coarse else sighting.shape for sighting in sightings]),
+        ("likeliest_shape", [sighting.shape for sighting in sightings]),
+    ):
+        table[name] = np.reshape(numbers, (-1, 1))
     _put(table, _XYZ, np.reshape([each.corner_rays for each in sightings], (-1, 4, 3)))
     return cloud_from_table(stamp_ns, frame_id, table)
 
 
 def read_corners(cloud: Any) -> list[Sighting]:
-    table = _by_light(table_from_cloud(cloud, _CORNERS, optional=["shape", *_SPOT]))
-    table = table[table["shape"][:, 0] < len(Shape)]  # A later release may know more shapes.
-    shapes = [Shape(each) for each in table["shape"][:, 0].tolist()]
+    added = ["shape", "likeliest_shape", *_SPOT, *_SILHOUETTE]
+    table = _by_light(table_from_cloud(cloud, _CORNERS, optional=added))
+    numbers = np.where(table["shape"] == _COARSE, table["likeliest_shape"], table["shape"])[:, 0]
+    is_known = numbers < len(Shape)  # A later release may know more shapes.
+    table, shapes = table[is_known], [Shape(number) for number in numbers[is_known].tolist()]
+    silhouettes, has_spot = _silhouettes(table), table["shape"][:, 0] == Shape.DISC
     rays, corners = _get(table, _RAYS).reshape(-1, 4, 2, 3), _get(table, ["u", "v"])
     pairs = {name: _get(table, [f"{field}0", f"{field}1"]) for name, field in _PAIRS.items()}
     markers = _get(table, _MARKER)[:, 0]
@@ -101,10 +125,31 @@ def read_corners(cloud: Any) -> list[Sighting]:
             growth_sigma=float(growths[index, 0]),
             marker_ray=marker if np.isfinite(marker).all() else None,
             shape=shape,
-            spot=_spot(_get(table[index, 0], _SPOT)) if shape == Shape.DISC else None,
+            spot=_spot(_get(table[index, 0], _SPOT)) if has_spot[index] else None,
+            silhouette=silhouettes[index],
             **{name: values[index] for name, values in pairs.items()},
         )
         for index, (marker, shape) in enumerate(zip(markers, shapes, strict=True))
+    ]
+
+
+def _silhouettes(table: np.ndarray) -> list[Silhouette | None]:
+    """None for a light whose fields are absent or zero."""
+    vertices = _get(table, _HULL).reshape(len(table), SILHOUETTE_POINTS, 5)
+    angles, sigmas = table["hull_pixel_angle"][:, 0], table["hull_sigma"][:, 0]
+    given = angles != 0
+    if not (
+        (abs(np.linalg.norm(vertices[given, :, :3].clip(-2, 2), axis=-1) - 1) < 1e-3).all()
+        and (abs(vertices[given, :, 3]) < 1e6).all()
+        and np.isin(vertices[given, :, 4], (0, 1)).all()
+        and ((angles > 0) & (angles < 1) & (sigmas > 0) & (sigmas < 1e6))[given].all()
+    ):
+        raise InputError("a silhouette has a ray that is no unit vector, or a size out of range")
+    return [
+        Silhouette(own[:, :3].copy(), own[:, 3].copy(), own[:, 4] > 0, angle, sigma)
+        if angle
+        else None
+        for own, angle, sigma in zip(vertices, angles.tolist(), sigmas.tolist(), strict=True)
     ]
 
 
