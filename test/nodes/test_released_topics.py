@@ -1,59 +1,43 @@
-"""The topics of release 0.1.0, and a bag of them as it wrote them."""
-
-from pathlib import Path
+"""The released topics and services, and a bag of the tables as release 0.1.0 wrote them."""
 
 from nodes.support import worst_error
-from robot import CLOUD, DIAGNOSTICS, decoded, records_of
+from project.releases import FOLDERS, INTERFACES
+from robot import CLOUD, decoded, records_of
 
 from vp4l_ros import messages
 from vp4l_ros.formats.trajectories import Trajectory
 from vp4l_ros.nodes.stage import latched
 
-FOLDER = Path(__file__).parents[1] / "project/version_1"
-INPUTS = {
-    "detector": {
-        "/camera/image_raw": messages.IMAGE,
-        "/camera/image_raw/compressed": messages.COMPRESSED_IMAGE,
-        "/camera/camera_info": messages.CAMERA_INFO,
-    },
-    "decoder": {"/profiles": CLOUD},
-    "solver": {
-        "/corners": CLOUD,
-        "/luminaires": CLOUD,
-        "/initialpose": messages.POSE_WITH_COVARIANCE,
-        "/odom": messages.ODOMETRY,
-        "/tf": messages.TRANSFORMS,
-        "/tf_static": messages.TRANSFORMS,
-    },
-}
-OUTPUTS = {
-    "detector": {"/corners": CLOUD, "/profiles": CLOUD, "/debug_image": messages.IMAGE},
-    "decoder": {"/luminaires": CLOUD, "/diagnostics": DIAGNOSTICS},
-    "solver": {
-        "/pose": messages.POSE,
-        "/pose_with_covariance": messages.POSE_WITH_COVARIANCE,
-        "/markers": "visualization_msgs/msg/MarkerArray",
-        "/tf": messages.TRANSFORMS,
-    },
-}
+FOLDER = FOLDERS["0.1.0"]
+NODES = INTERFACES["0.2.0"]["nodes"]  # As in one process. They hold all the names of 0.1.0.
+# In one process, the tables are handed over with no subscription.
+APART = {"decoder": ["/profiles"], "solver": ["/corners", "/luminaires"]}
 
 
-def test_every_topic_keeps_its_name_and_type(session):
+def test_every_topic_and_service_keeps_its_name_and_type(session):
     session.start_stages()
+    ends = {
+        "subscriptions": session.node.get_subscriber_names_and_types_by_node,
+        "publishers": session.node.get_publisher_names_and_types_by_node,
+        "services": session.node.get_service_names_and_types_by_node,
+    }
+    released = {
+        (node, end, name, kind)
+        for node in NODES
+        for end in ends
+        for name, kind in NODES[node][end].items()
+    }
+    released |= {(node, "subscriptions", name, CLOUD) for node in APART for name in APART[node]}
 
-    def missing():
-        return [
-            (node, topic)
-            for expected, ends in (
-                (INPUTS, session.node.get_subscriptions_info_by_topic),
-                (OUTPUTS, session.node.get_publishers_info_by_topic),
-            )
-            for node, topics in expected.items()
-            for topic, kind in topics.items()
-            if (node, kind) not in [(each.node_name, each.topic_type) for each in ends(topic)]
-        ]
+    def offered():
+        return {
+            (node, end, name, kinds[0])
+            for node in NODES.keys() & session.node.get_node_names()
+            for end, listed in ends.items()
+            for name, kinds in listed(node, "/")
+        }
 
-    session.wait_until(lambda: not missing())
+    session.wait_until(lambda: released <= offered())
 
 
 def test_the_solver_localizes_from_a_stored_bag_of_tables(session):

@@ -1,80 +1,26 @@
-"""What release 0.1.0 offered and wrote. The files in version_1/ are its own: never remake them."""
+"""What release 0.1.0 printed and wrote. The files in version_1/ are its own: never remake them."""
 
-import argparse
-import importlib
-import inspect
 import json
-from functools import reduce
-from pathlib import Path
 
 import cv2
 import numpy as np
 import pytest
-import yaml
+from project.releases import FOLDERS, messages_of
 
 import vp4l_ros
 from vp4l_ros import messages
-from vp4l_ros.bags.reader import Bag
-from vp4l_ros.formats.parameters import PARAMETERS
 from vp4l_ros.geometry.vectors import unit
 from vp4l_ros.messages import tables
 from vp4l_ros.messages.cameras import camera_from_info
 from vp4l_ros.vlc.decoder import Decoder
 
-FOLDER = Path(__file__).parent / "version_1"
+FOLDER = FOLDERS["0.1.0"]
 MAP = FOLDER / "map.yaml"
-RELEASED = yaml.safe_load((FOLDER / "interface.yaml").read_text())
 SOLUTION_KEYS = "status position orientation candidates covariance"
-
-
-def messages_of(path, topic):
-    with Bag(path) as bag:
-        return [bag.decode(topic, data) for _, _, data in bag.records([topic])]
 
 
 def assert_has(result, keys):
     assert set(keys.split()) <= set(result)
-
-
-@pytest.mark.parametrize("command", RELEASED["flags"])
-def test_every_flag_is_taken_as_before(command):
-    parser = argparse.ArgumentParser()
-    importlib.import_module(f"vp4l_ros.cli.{command}").add_arguments(parser)
-    actions = {
-        name: each for each in parser._actions for name in each.option_strings or [each.dest]
-    }
-    released = RELEASED["flags"][command]
-    for name, before in released.items():
-        action = actions[name]
-        assert action.nargs == before.get("nargs"), name
-        assert set(before.get("choices", ())) <= set(action.choices or ()), name
-        # None leaves the value to a parameter file, whose defaults are pinned below.
-        assert action.default is None or str(action.default) == str(before.get("default")), name
-    for name, action in actions.items():
-        assert not action.required or released[name]["required"], name
-
-
-@pytest.mark.parametrize("node", RELEASED["parameters"])
-def test_every_parameter_keeps_its_default(node):
-    released = RELEASED["parameters"][node]
-    assert {name: PARAMETERS[node][name].default for name in released} == released
-
-
-@pytest.mark.parametrize("name", RELEASED["python"])
-def test_every_python_name_keeps_its_arguments(name):
-    assert name.partition(".")[0] in vp4l_ros.__all__
-    member, released = reduce(getattr, name.split("."), vp4l_ros), RELEASED["python"][name]
-    if released is None:
-        assert not callable(member)
-        return
-    parameters = list(inspect.signature(member).parameters.values())
-    assert [each.name for each in parameters[: len(released)]] == [
-        each.partition("=")[0] for each in released
-    ]
-    for parameter, before in zip(parameters, [*released, *["=..."] * 9], strict=False):
-        if default := before.partition("=")[2]:
-            assert parameter.default is not parameter.empty
-            assert default in ("...", repr(parameter.default))
 
 
 def test_the_commands_for_recordings_keep_their_json_keys(vp4l, simulated, tmp_path):
@@ -125,14 +71,6 @@ def test_solve_keeps_its_json_keys(vp4l, tmp_path):
     (result,) = vp4l("solve", tmp_path / "cases.jsonl").lines
     assert_has(result, SOLUTION_KEYS)
     assert result["position"] == pytest.approx([0, 0, 0], abs=1e-4)
-
-
-def test_a_stored_map_opens_whole():
-    entries, site = yaml.safe_load(MAP.read_text())["luminaires"], vp4l_ros.load_map(MAP)
-    assert [each.id for each in site] == [each["id"] for each in entries]
-    for luminaire, entry in zip(site, entries, strict=True):
-        assert sorted(luminaire.vertices.round(6).tolist()) == sorted(entry["vertices"])
-        assert (luminaire.modulation, luminaire.marker.tolist()) == ("packets", entry["marker"])
 
 
 def test_a_flashed_waveform_is_still_what_encode_writes(vp4l, tmp_path):
