@@ -33,6 +33,7 @@ _GROSS_HEADING = 0.1  # Radians. A smaller error of the camera's heading is left
 _PIECE = 150
 # A beacon shows one period in most images. A small light that sends packets does so now and then.
 _BEACON_SHARE, _BEACON_TOLERANCE = 0.75, 0.04
+_SAME_VIEW = 0.9998  # The cosine of about a degree, within which a light has not moved.
 
 
 def start_graph(runs: list[Run], settings: MappingSettings) -> Graph:
@@ -195,14 +196,20 @@ def _sights(
 def _signals(seen: Followed) -> tuple[dict[int, int], dict[int, float]]:
     """By track: the ID that it sent, and the period of its stripes."""
     ids, periods, wholes = {}, dict[int, list[float]](), Counter[int]()
+    counted_at: dict[int, np.ndarray] = {}
     for track, sighting, read in zip(
         seen.tracks.tolist(), seen.sightings, seen.identities, strict=True
     ):
-        wholes[track] += sighting.is_whole
+        if read.id is not None and not read.period_rows:
+            ids[track] = read.id
+        # Only on a light that moves can the decoder tell a beacon from louvres.
+        if counted_at.setdefault(track, sighting.direction) @ sighting.direction > _SAME_VIEW:
+            continue
+        counted_at[track] = sighting.direction
+        is_uncut = sighting.silhouette is not None and not sighting.silhouette.is_cut.any()
+        wholes[track] += sighting.is_whole or is_uncut
         if read.period_rows and not read.frames_since_read:
             periods.setdefault(track, []).append(read.period_rows)
-        elif read.id is not None and not read.period_rows:
-            ids[track] = read.id
     steady = {}
     for track, each in periods.items():
         period = float(np.median(each))

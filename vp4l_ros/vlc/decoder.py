@@ -16,6 +16,7 @@ from vp4l_ros.vlc.demodulation import Demodulated, demodulate
 from vp4l_ros.vlc.diagnosis import diagnose, fill_gaps, stripe_contrast
 from vp4l_ros.vlc.frequency import stripe_period
 from vp4l_ros.vlc.id_reader import IdReader, Reading
+from vp4l_ros.vlc.louvres import LouvreTest
 from vp4l_ros.vlc.nomination import ANCHOR_BITS, nominate
 from vp4l_ros.vlc.protocol import check_matrix
 from vp4l_ros.vlc.record import unpack_record
@@ -34,6 +35,7 @@ _READABLE_BITS = 18
 @dataclass
 class _Track:
     last_seen_ns: int
+    louvre_test: LouvreTest
     reader: IdReader = field(default_factory=IdReader)
     frames_since_read: int = 0
     rows_when_read: int = 0
@@ -91,15 +93,17 @@ class Decoder:
             for number, track in self._tracks.items()
             if 0 <= stamp_ns - track.last_seen_ns <= TRACK_TIMEOUT_NS
         }
-        return list(_without_reflections(self._identify(stamp_ns, each) for each in profiles))
+        is_first_image = not self._tracks
+        identities = (self._identify(stamp_ns, profile, is_first_image) for profile in profiles)
+        return list(_without_reflections(identities))
 
-    def _identify(self, stamp_ns: int, profile: RowProfile) -> Identity:
-        track = self._tracks.get(profile.track)
+    def _identify(self, stamp_ns: int, profile: RowProfile, is_first_image: bool) -> Identity:
+        track, values = self._tracks.get(profile.track), fill_gaps(profile.values)
         if track is None:
-            track = self._tracks[profile.track] = _Track(stamp_ns)
+            track = _Track(stamp_ns, LouvreTest(len(values), is_first_image))
+            self._tracks[profile.track] = track
         track.last_seen_ns = stamp_ns
         track.frames_since_read += 1
-        values = fill_gaps(profile.values)
         contrast = stripe_contrast(values, profile.noise)
         striped = contrast > 0
         demodulated = self._read_packets(track, values) if striped else None
@@ -113,7 +117,11 @@ class Decoder:
         if demodulated and demodulated.is_data:
             track.period = None
         elif striped:
-            self._read_frequency(track, values)
+            period = self._regular_period(values)
+            if period and not track.louvre_test.is_beacon(values, period):
+                track.period = None
+                return Identity(profile.track, problem=Problem.NO_STRIPES)
+            self._note_period(track, period, len(values))
         if track.period:
             return self._frequency_identity(profile.track, track.period, track.frames_since_read)
         if track.reader.in_doubt and bit_count:
@@ -163,11 +171,16 @@ class Decoder:
             frames_since_read=frames_since_read,
         )
 
-    def _read_frequency(self, track: _Track, values: np.ndarray) -> None:
+    def _regular_period(self, values: np.ndarray) -> float | None:
         period = stripe_period(values)
-        if period and not self._could_be_packets(period, len(values)):
-            track.period, track.frames_since_read, track.rows_when_read = period, 0, len(values)
-        elif len(values) >= 0.8 * track.rows_when_read and track.frames_since_read > 2:
+        return period if period and not self._could_be_packets(period, len(values)) else None
+
+    @staticmethod
+    def _note_period(track: _Track, period: float | None, rows: int) -> None:
+        """A beacon keeps its period while it is cut, and through two frames that fail."""
+        if period:
+            track.period, track.frames_since_read, track.rows_when_read = period, 0, rows
+        elif rows >= 0.8 * track.rows_when_read and track.frames_since_read > 2:
             track.period = None
 
     def _could_be_packets(self, period: float, rows: int) -> bool:

@@ -18,6 +18,8 @@ from vp4l_ros.luminaires.observations import Identity, RowProfile
 from vp4l_ros.luminaires.reading_problem import Problem
 from vp4l_ros.vlc.decoder import Decoder
 
+_JUDGED_BY_THE_PAST = (Problem.SIGNAL_CHANGED, Problem.NO_STRIPES)  # The latter as louvres.
+
 
 def guessed_camera(image: np.ndarray) -> Camera:
     """A phone's usual lens, which is good enough to tell shapes."""
@@ -50,9 +52,7 @@ class StripeReader:
         ]
         identities = self._decoder.decode(stamp_ns, profiles)
         for index, identity in enumerate(identities):
-            if new_file and (
-                identity.frames_since_read or identity.problem == Problem.SIGNAL_CHANGED
-            ):
+            if new_file and (identity.frames_since_read or identity.problem in _JUDGED_BY_THE_PAST):
                 identities[index] = self._fresh_decoder().decode(0, [profiles[index]])[0]
         return [(each.center, identity) for each, identity in zip(targets, identities, strict=True)]
 
