@@ -200,6 +200,24 @@ def test_five_real_beacons_put_the_camera_within_10_cm(vp4l, shared_data):
     assert np.linalg.norm(np.subtract(result["position"], [0, 0.013, 0])) < 0.1
 
 
+def test_real_beacons_of_any_outline_give_a_pose(vp4l, shared_data):
+    folder = shared_data / "stripes-2"
+    site = ["--map", folder / "rig.yaml", "--camera", folder / "camera.yaml"]
+    words = [folder / "small_blob.jpg", *site, "--row-time", 21.03e-6, "--json"]
+    (result,) = vp4l("locate", *words).lines
+    assert {light["id"] for light in result["luminaires"]} >= set(range(2000, 4001, 500))
+    assert np.linalg.norm(np.subtract(result["position"], [0.715, 0.721, 1.768])) < 0.05
+
+
+def test_real_beacons_that_hang_close_and_are_a_few_stripes_wide_are_read(vp4l, shared_data):
+    words = [shared_data / "stripes-2/chandelier.jpg", "--row-time", 21.03e-6, "--json"]
+    lights = vp4l("decode", *words).lines[0]["lights"]
+    places = {2000: 2078 + 3277j, 3000: 2019 + 2690j, 4000: 1998 + 3178j, 5000: 1896 + 3267j}
+    for hertz, place in places.items():  # The places are model-labelled.
+        (light,) = (each for each in lights if abs(complex(each["u"], each["v"]) - place) < 30)
+        assert light["frequency_hz"] == pytest.approx(hertz, rel=0.03)
+
+
 def test_a_real_beacon_of_four_stripes_is_read_by_itself(vp4l, shared_data, tmp_path):
     photo = load_image(shared_data / "stripes/2013-05-11--02-08-21-25.jpg")
     for turns in (0, 1):

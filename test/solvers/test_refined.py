@@ -7,7 +7,7 @@ import pytest
 
 from vp4l_ros import Camera, Evidence, Pose, solve_corners
 from vp4l_ros.luminaires.luminaire import Luminaire
-from vp4l_ros.luminaires.observations import Sighting, Spot
+from vp4l_ros.luminaires.observations import Sighting, Silhouette, Spot
 from vp4l_ros.paper.methods import methods, opencv_pose, refined
 from vp4l_ros.paper.samples import Setting, draw_sample
 from vp4l_ros.simulation.paper_room import CAMERA, random_view, room_luminaire
@@ -169,6 +169,22 @@ def test_four_discs_give_a_pose_and_two_do_not():
         solution.pose.distance_to(BELOW) < 4 * np.sqrt(solution.covariance[:3, :3].trace()) < 0.03
     )
     assert "three round luminaires" in solve_sightings(seen[:2]).reason
+    swapped = [(seen[0][0], seen[1][1]), (seen[1][0], seen[0][1]), *seen[2:]]
+    assert solve_sightings(swapped).pose is None
+
+
+@pytest.mark.parametrize("is_disc", [False, True])
+def test_identified_lights_give_a_pose_whatever_shape_they_were_taken_for(is_disc):
+    seen = []
+    for number, place in enumerate([(1.6, 1.9, 3), (3.0, 1.8, 3), (3, 3, 2.8), (1.7, 2.9, 3)]):
+        sighting, _ = sighted(sliver := Luminaire.level(number, place, (0.12, 0.03)))
+        rays = np.repeat(sighting.corner_rays, 4, 0)
+        outline = Silhouette(rays, np.zeros(16), np.zeros(16, bool), 1 / 800, 1.0)
+        sighting = replace(sighting, silhouette=outline)
+        if number == 3:
+            sighting = Sighting.coarse(number, outline, sighting.shape)
+        seen.append((sighting, replace(sliver, length=0.1, width=0.1, is_disc=is_disc)))
+    assert solve_sightings(seen).pose.distance_to(BELOW) < 0.02
     swapped = [(seen[0][0], seen[1][1]), (seen[1][0], seen[0][1]), *seen[2:]]
     assert solve_sightings(swapped).pose is None
 

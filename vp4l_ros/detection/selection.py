@@ -43,7 +43,8 @@ def select_lights(
             if isinstance(light, str):
                 rejected.append((blob, light))
             else:
-                lights.append(_with_halo(view, light, exposure))
+                lights.append(light)
+    lights = [_with_halo(view, light, lights, exposure) for light in lights]
     lights.sort(key=_prominence, reverse=True)
     return lights, rejected
 
@@ -57,12 +58,19 @@ def _is_part_of(blob: Blob, light: Blob) -> bool:
     return abs(blob.center - light.center) < light.length / 2 and light.holds(blob.center)
 
 
-def _with_halo(view: View, light: Light, exposure: Exposure) -> Light:
-    """A beacon's halo is striped too, and adds cycles to the few across its core."""
+def _with_halo(view: View, light: Light, lights: list[Light], exposure: Exposure) -> Light:
+    """A beacon's halo is striped too, and adds cycles to the few across its core.
+
+    It ends halfway to the next light, whose stripes are its own.
+    """
     region, number = light.blob.region, light.face.bands.number if light.face else 0
     if not region.stripes or number >= min(_ENOUGH_BANDS, region.stripes.number - 1):
         return light
     radius = max(2.5 * light.blob.length, _ENOUGH_BANDS * region.stripes.widest)
+    gaps = (abs(other.center - light.center) for other in lights if other is not light)
+    radius = min(radius, min(gaps, default=np.inf) / 2)
+    if radius < light.blob.length / 2:
+        return light
     ring = (light.center + radius * _RING)[:, None].view(float)
     polygon = ring.clip(region.box[:2], region.box[2:])
     return replace(light, face=sample_face(view.image, polygon, exposure.ceiling))

@@ -12,13 +12,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from vp4l_ros.estimation.matches import Match, best_turns, can_be
+from vp4l_ros.estimation.matches import Match, best_turns
 from vp4l_ros.estimation.views import Views
 from vp4l_ros.geometry.pose import Pose
 from vp4l_ros.luminaires.luminaire import Luminaire, Shape
 from vp4l_ros.luminaires.observations import Sighting
 from vp4l_ros.solvers.camera_fit import CameraFit, fit_camera, misfits_from, refit_tolerantly
 from vp4l_ros.solvers.choice import ambiguous, near_prior
+from vp4l_ros.solvers.directions import as_direction
 from vp4l_ros.solvers.result import Evidence, Solution
 from vp4l_ros.solvers.several_lights import candidates_from_centers
 from vp4l_ros.solvers.single_view import (
@@ -33,6 +34,8 @@ _RIVAL_COST = 14.0  # A pose this much worse than the best is a thousand times l
 _STRAINED_COST = 20.0
 _MISFIT_SHARE = 0.008  # Of the luminaire's diagonal: what a poor calibration may leave.
 _SURVEY_SLACK, _MAX_SURVEY_ERROR = 0.02, 0.05
+_GLOW = 0.5  # Of its radius: a spot whose size is less sure has no rim.
+_CHECKED_DIRECTIONS = 4  # Any three directions fit some pose.
 _NO_EVIDENCE = Evidence()
 
 
@@ -41,7 +44,16 @@ def solve_sightings(
     evidence: Evidence = _NO_EVIDENCE,
 ) -> Solution:
     """The camera's pose from identified luminaires: one with four edges, or three of any shape."""
-    seen = [pair for pair in seen if can_be(*pair)]
+    usable = (pair if _is_outlined(*pair) else as_direction(*pair) for pair in seen)
+    solution = _solve(list(filter(None, usable)), evidence)
+    if solution.status == "failed":  # The outlines may be those of parts, or of glare.
+        directions = list(filter(None, (as_direction(*pair) for pair in seen)))
+        if len(directions) >= _CHECKED_DIRECTIONS:
+            return _from_several(directions, evidence)
+    return solution
+
+
+def _solve(seen: Sequence[tuple[Sighting, Luminaire]], evidence: Evidence) -> Solution:
     whole = [pair for pair in seen if pair[0].is_whole]
     anchor = next((pair for pair in whole if pair[1].shape == Shape.RECTANGLE), None)
     if anchor is None and len(whole) >= 3:
@@ -62,6 +74,14 @@ def solve_sightings(
         if not candidates:
             return _disagreement(seen)
     return _decide(candidates, evidence, alone=not others)
+
+
+def _is_outlined(sighting: Sighting, luminaire: Luminaire) -> bool:
+    """Whether the sighting has a rim for a round luminaire, or edges for one that has them."""
+    if spot := sighting.spot:  # A glow's size follows the exposure, and must not give the range.
+        is_glow = spot.radius_sigma > _GLOW * spot.radius and sighting.silhouette is not None
+        return luminaire.is_disc and not is_glow
+    return not (sighting.is_coarse or luminaire.is_disc)
 
 
 def _from_several(seen: Sequence[tuple[Sighting, Luminaire]], evidence: Evidence) -> Solution:

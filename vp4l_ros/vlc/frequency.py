@@ -10,6 +10,7 @@ _MIN_PURITY = 0.6  # The share of the swing at the fundamental: 0.81 for a squar
 _MIN_DEPTH = 0.015
 _UNLIT, _FAINT = 0.04, 0.3
 _UNEVEN = 0.2
+_MAX_EDGES = 60  # More add time, and no precision that matters.
 
 
 def stripe_period(values: np.ndarray) -> float | None:
@@ -55,18 +56,17 @@ def _stripe_edges(
 
 def _period_between_stripes(edges: np.ndarray, rough: float) -> float | None:
     """From the stripes' own edges, which is exact even for three; None if one is out of step."""
-    # Bright stripes are wider where they are brighter, but their middles stay put.
-    middles = (edges[1:] + edges[:-1]) / 2
-    middles = middles[np.diff(edges) < rough]
-    if len(middles) < 3:
+    in_step = np.abs(edges[2:] - edges[:-2] - rough) < _UNEVEN * rough + 0.5
+    if len(in_step) > 4:  # The outline cuts the outermost stripes, which may be left out.
+        first, last = int(not in_step[0]), len(in_step) - int(not in_step[-1])
+        edges, in_step = edges[first : last + 2], in_step[first:last]
+    if len(in_step) < 2 or in_step.mean() < 0.9:
         return None
-    halves = np.concatenate([[0], np.cumsum(np.rint(2 * np.diff(middles) / rough))])
-    if (
-        not halves[-1]
-        or (np.abs(edges[2:] - edges[:-2] - rough) > _UNEVEN * rough + 0.5).mean() > 0.1
-    ):
-        return None
-    return 2 * float(np.polyfit(halves, middles, 1)[0])
+    # Bright stripes are wider where they are brighter, so an edge is compared only with its like.
+    # The median slope (Theil and Sen) passes over an edge that the outline has moved.
+    earlier, later = np.triu_indices(min(len(edges), _MAX_EDGES), 2)
+    spans = (edges[later] - edges[earlier])[(later - earlier) % 2 == 0]
+    return float(np.median(spans / np.maximum(np.rint(spans / rough), 1)))
 
 
 def _smooth(values: np.ndarray, period: float) -> np.ndarray:
