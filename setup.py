@@ -88,13 +88,15 @@ setup(
             "colcon-ros",
             "colcon-bash",
             "Cython",
+            "embreex",
             "evo",
             "mypy",
             "poselib",
             "ruff",
             "types-PyYAML",
         ],
-        "benchmark": ["pupil-apriltags"],
+        "buildings": ["embreex"],
+        "benchmark": ["embreex", "pupil-apriltags"],
     },
     entry_points={
         "console_scripts": [

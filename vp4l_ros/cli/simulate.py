@@ -20,6 +20,15 @@ from vp4l_ros.formats.image_files import load_image
 from vp4l_ros.formats.maps import map_as_yaml
 from vp4l_ros.formats.outputs import check_outputs, staged
 from vp4l_ros.formats.trajectories import tum_line
+from vp4l_ros.geometry.camera import Camera
+from vp4l_ros.simulation.buildings.drives import (
+    IN_A_BUILDING,
+    LENSES,
+    BuildingDrive,
+    survey_seconds,
+)
+from vp4l_ros.simulation.buildings.layouts import BUILDINGS, lay_out
+from vp4l_ros.simulation.buildings.lit_scene import LitScene
 from vp4l_ros.simulation.ceiling import SHAPES, Ceiling
 from vp4l_ros.simulation.drive import START_NS, Drive, DriveSettings
 from vp4l_ros.simulation.drive_messages import drive_messages
@@ -83,6 +92,17 @@ _SENSOR = {
     "gamma": (number(0.3, 4), "of the sensor's response"),
 }
 
+_GRID = (*_CEILING, "shapes", "pitch", "markers")
+_BUILDING_DRIVE = ("seconds", "speed", "frame_rate", "seed", "route_seed", "robot_seed")
+_NOT_IN_A_BUILDING = (
+    *(name for name in (*_DRIVE, *_SWITCHES) if name not in (*_BUILDING_DRIVE, "standing_start")),
+    *_GRID,
+    *("route", "photographs", "exposure", "survey_error"),
+)
+_MAX_BUILDING_PIXELS = 2.1e6
+_MAX_BUILDING_SPEED = 1.1  # Metres a second. A faster robot would swing out of its lane in bends.
+_TRUTH_HZ = 50
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
@@ -98,32 +118,42 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             text = purpose if default is None else f"{purpose} ({default})"
             add(_flag(name), type=kind, metavar="N", help=text)
     add("--as-installed", action="store_true", help="give every error a size that robots have")
-    add("--route", choices=ROUTES, default="eight", help="default: %(default)s")
-    add("--shapes", choices=SHAPES, default="panels", help="default: %(default)s")
+    add("--route", choices=ROUTES, help=f"default: {DriveSettings.route}")
+    add("--shapes", choices=SHAPES, help=f"default: {Ceiling.shapes}")
     add("--pitch", nargs=2, type=number(0.7, 30), metavar=("X", "Y"), help="of the grid (1.8 1.8)")
     add(
         "--photographs",
         nargs="+",
         type=Path,
-        default=[],
         metavar="PHOTO",
         help="lay these flat, side by side, as the ceiling; the map holds the lights found in them",
     )
-    add("--markers", action="store_true", help="give each panel a marker")
+    add("--markers", action="store_true", default=None, help="give each panel a marker")
     for name, purpose in _SWITCHES.items():
-        add(_flag(name), action="store_true", help=purpose)
+        add(_flag(name), action="store_true", default=None, help=purpose)
     add("--camera", type=Path, metavar="CAMERA.yaml", help="default: VGA with a barrel lens")
     add("--odometry", choices=("tf", "topic", "none"), default="tf", help="default: %(default)s")
     add("--storage", choices=("mcap", "sqlite3"), default="mcap", help="default: %(default)s")
+    add = parser.add_argument_group("a building with depth, in place of the grid").add_argument
+    add("--building", choices=BUILDINGS, help="write the bags survey and work, with their truth")
+    add("--view", choices=LENSES, help="the camera and its mount; default: upward")
+    add("--short-exposure", action="store_true", help="in place of an automatic one")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    output: Path = arguments.output
-    check_new_bag(output)
-    check_outputs([output])
-    camera = load_camera(arguments.camera) if arguments.camera else DriveSettings().camera
-    if not 0 < camera.width * camera.height <= 2e7:
-        raise InputError(f"{arguments.camera}: must state an image size of at most 20 megapixels")
+    check_new_bag(arguments.output)
+    check_outputs([arguments.output])
+    if arguments.building:
+        _simulate_building(arguments)
+    else:
+        _simulate_grid(arguments)
+    return 0
+
+
+def _simulate_grid(arguments: argparse.Namespace) -> None:
+    if arguments.view or arguments.short_exposure:
+        raise InputError("--view and --short-exposure need --building")
+    camera = _camera(arguments, DriveSettings().camera, 2e7)
     if arguments.photographs and any(_given(arguments, _GRID_ONLY).values()):
         raise InputError(
             f"--photographs cannot be combined with {', '.join(map(_flag, _GRID_ONLY))}"
@@ -132,8 +162,8 @@ def run(arguments: argparse.Namespace) -> int:
     settings = DriveSettings(
         camera=camera,
         sensor=replace(sensor, **_given(arguments, _SENSOR)),
-        photographs=[load_image(path) for path in arguments.photographs],
-        ceiling=Ceiling(**_given(arguments, [*_CEILING, "shapes", "pitch", "markers"])),
+        photographs=[load_image(path) for path in arguments.photographs or ()],
+        ceiling=Ceiling(**_given(arguments, _GRID)),
         installation=replace(
             AS_INSTALLED if arguments.as_installed else Installation(),
             **_given(arguments, _INSTALLATION),
@@ -141,23 +171,85 @@ def run(arguments: argparse.Namespace) -> int:
         **_given(arguments, [*_DRIVE, *_SWITCHES, "route"]),
     )
     drive = Drive(settings)
-    truth: list[str] = []
-    total = round(settings.seconds * settings.frame_rate)
-    with (
-        staged(output) as folder,
-        tqdm(total=total, unit=" images", leave=False, disable=None) as progress,
-    ):
-        with bag_writer(folder, arguments.storage) as write:
-            for topic, kind, stamp_ns, fields in drive_messages(drive, arguments.odometry):
-                write(f"/{topic}", kind, stamp_ns, fields)
-                if kind == messages.POSE:
-                    time = len(truth) / settings.frame_rate
-                    truth.append(tum_line(START_NS + round(time * 1e9), drive.base_pose(time)))
-                    progress.update()
+    times = [index / settings.frame_rate for index in range(_image_count(drive))]
+    with staged(arguments.output) as folder:
+        _write_bag(folder, drive, arguments)
         (folder / "map.yaml").write_text(map_as_yaml(drive.map))
-        (folder / "ground_truth.tum").write_text("".join(truth))
-    print(f"{output}: a bag of {total} images, with map.yaml and ground_truth.tum")
-    return 0
+        _write_truth(folder / "ground_truth.tum", drive, times)
+    print(f"{arguments.output}: a bag of {len(times)} images, with map.yaml and ground_truth.tum")
+
+
+def _simulate_building(arguments: argparse.Namespace) -> None:
+    if unfit := _given(arguments, _NOT_IN_A_BUILDING):
+        raise InputError(f"--building cannot be combined with {', '.join(map(_flag, unfit))}")
+    if arguments.odometry != "tf":
+        raise InputError("--building needs --odometry tf, since the survey's reference is in TF")
+    view = arguments.view or "upward"
+    work = replace(
+        IN_A_BUILDING,
+        camera=_camera(arguments, LENSES[view], _MAX_BUILDING_PIXELS),
+        sensor=replace(IN_A_BUILDING.sensor, **_given(arguments, _SENSOR)),
+        installation=replace(IN_A_BUILDING.installation, **_given(arguments, _INSTALLATION)),
+        **_given(arguments, _BUILDING_DRIVE),
+    )
+    if not 0.1 <= work.speed <= _MAX_BUILDING_SPEED:
+        raise InputError(
+            f"--speed must be from 0.1 to {_MAX_BUILDING_SPEED} m/s in a building, not {work.speed}"
+        )
+    building = lay_out(arguments.building, work.seed)
+    scene = LitScene(building)
+    survey = replace(
+        work,
+        route="survey",
+        seconds=arguments.seconds or survey_seconds(building, work.speed),
+        route_seed=work.seed + 2**32,  # Its noise is then that of no working drive.
+    )
+    counts = []
+    with staged(arguments.output) as folder:
+        folder.mkdir()
+        for name, settings in (("survey", survey), ("work", work)):
+            drive = BuildingDrive(settings, building, scene, view, arguments.short_exposure)
+            _write_bag(folder / name, drive, arguments)
+            ticks = range(round(settings.seconds * _TRUTH_HZ) + 1)
+            _write_truth(folder / f"{name}.tum", drive, [tick / _TRUTH_HZ for tick in ticks])
+            counts.append(_image_count(drive))
+        (folder / "map.yaml").write_text(map_as_yaml(drive.map))
+    start = drive.base_pose(0)
+    print(
+        f"{arguments.output}: the bags survey and work, of {counts[0]} and {counts[1]} images, "
+        "with survey.tum, work.tum and map.yaml\n"
+        f"work starts at {start.position[0]:.2f} {start.position[1]:.2f} {start.yaw:.2f}"
+    )
+
+
+def _camera(arguments: argparse.Namespace, default: Camera, max_pixels: float) -> Camera:
+    camera = load_camera(arguments.camera) if arguments.camera else default
+    if not 0 < camera.width * camera.height <= max_pixels:
+        raise InputError(
+            f"{arguments.camera}: must state an image size of at most "
+            f"{max_pixels / 1e6:g} megapixels"
+        )
+    return camera
+
+
+def _image_count(drive: Drive) -> int:
+    return round(drive.settings.seconds * drive.settings.frame_rate)
+
+
+def _write_bag(path: Path, drive: Drive, arguments: argparse.Namespace) -> None:
+    with (
+        tqdm(total=_image_count(drive), unit=" images", leave=False, disable=None) as progress,
+        bag_writer(path, arguments.storage) as write,
+    ):
+        for topic, kind, stamp_ns, fields in drive_messages(drive, arguments.odometry):
+            write(f"/{topic}", kind, stamp_ns, fields)
+            if kind == messages.POSE:
+                progress.update()
+
+
+def _write_truth(path: Path, drive: Drive, times: Iterable[float]) -> None:
+    lines = (tum_line(START_NS + round(time * 1e9), drive.base_pose(time)) for time in times)
+    path.write_text("".join(lines))
 
 
 def _flag(name: str) -> str:

@@ -19,8 +19,8 @@ from vp4l_ros.simulation.ceiling import Ceiling, rehung, surveyed
 from vp4l_ros.simulation.installation import Floor, Installation, true_camera, true_mount
 from vp4l_ros.simulation.observer import Observer
 from vp4l_ros.simulation.photographs import lay_photographs
-from vp4l_ros.simulation.renderer import Renderer
-from vp4l_ros.simulation.routes import make_route
+from vp4l_ros.simulation.renderer import Path, Renderer
+from vp4l_ros.simulation.routes import Route, make_route
 from vp4l_ros.simulation.scene import Fixture, PhotoCeiling, Sensor
 from vp4l_ros.vlc.transmitter import encode
 
@@ -75,6 +75,12 @@ class Moment:
     image: np.ndarray | None = None
     sightings: list[Sighting] = field(default_factory=list)  # In the fast mode.
     identities: list[Identity] = field(default_factory=list)
+    jpeg: np.ndarray | None = None  # The bytes of a file, in place of the image.
+    map_from_odom: Pose | None = None  # With odometry, what another localizer publishes.
+
+
+# Fills in a frame, given the camera's mount, the time of its stamp and that of its exposure.
+Eye = Callable[[Moment, Pose, float, float], Moment]
 
 
 class Drive:
@@ -90,10 +96,7 @@ class Drive:
         robot = np.random.default_rng([robot_seed, 7])
         site = np.random.default_rng([settings.seed, 13])
         self._routes = [
-            make_route(
-                settings.route, settings.ceiling.extent, settings.speed, settings.seconds, route
-            )
-            for _ in range(1 if settings.carried_at is None else 2)
+            self._make_route(route) for _ in range(1 + (settings.carried_at is not None))
         ]
         self._slip_at = route.uniform(0.2, 0.8) * settings.seconds
         self._floor = Floor(errors.floor_waves, site)
@@ -123,12 +126,7 @@ class Drive:
         settings, errors = self.settings, self.settings.installation
         random = np.random.default_rng([self._route_seed, 23])
         odometry = self._odometry(np.random.default_rng([self._route_seed, 29]))
-        lenses = (self.true_camera, settings.camera)
-        eye = (
-            Observer(self.hung, *lenses, settings.sensor.row_time, self._route_seed)
-            if settings.fast
-            else Renderer(self.true_camera, settings.sensor, self._route_seed)
-        )
+        see = self._make_eye()
         waiting, arrival_ns = next(odometry), START_NS
         for index in range(round(settings.seconds * settings.frame_rate)):
             time = index / settings.frame_rate
@@ -141,20 +139,34 @@ class Drive:
             shake = random.normal(0, errors.vibration * bool(settings.speed), 2)
             mount = self.true_mount.moved(np.array([0, 0, 0, *shake, 0]))
             if wants_image(frame.stamp_ns):
-                yield self._seen(frame, eye, mount, time, exposed)
+                yield see(frame, mount, time, exposed)
         while waiting.stamp_ns <= arrival_ns + _ODOMETRY_TAIL_NS:
             yield waiting
             waiting = next(odometry)
 
+    def _make_route(self, random: np.random.Generator) -> Route:
+        settings = self.settings
+        extent = settings.ceiling.extent
+        return make_route(settings.route, extent, settings.speed, settings.seconds, random)
+
+    def _make_eye(self) -> Eye:
+        settings = self.settings
+        lenses = (self.true_camera, settings.camera)
+        eye = (
+            Observer(self.hung, *lenses, settings.sensor.row_time, self._route_seed)
+            if settings.fast
+            else Renderer(self.true_camera, settings.sensor, self._route_seed)
+        )
+        return lambda frame, mount, time, exposed: self._seen(frame, eye, mount, time, exposed)
+
+    def _camera_path(self, mount: Pose, carried: bool) -> Path:
+        return lambda time: self._floor.under(self._on_route(time, carried)) @ mount
+
     def _seen(
         self, frame: Moment, eye: Observer | Renderer, mount: Pose, time: float, exposed: float
     ) -> Moment:
-        blind_at, carried = self.settings.blind_at, self._is_carried(time)
+        blind_at, path = self.settings.blind_at, self._camera_path(mount, self._is_carried(time))
         blind = blind_at is not None and 0 <= time - blind_at < self.settings.blind_seconds
-
-        def path(when: float) -> Pose:
-            return self._floor.under(self._on_route(when, carried)) @ mount
-
         if isinstance(eye, Renderer):
             fixtures = [] if blind or self._photos else self.fixtures
             photos = None if blind else self._photos

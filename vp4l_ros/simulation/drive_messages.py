@@ -37,6 +37,9 @@ def _contents(
     if moment.odometry and odometry == "tf":
         step = messages.transform_stamped(stamp_ns, "odom", "base_link", moment.odometry)
         yield "tf", messages.TRANSFORMS, {"transforms": [step]}
+        if moment.map_from_odom:
+            reference = messages.transform_stamped(stamp_ns, "map", "odom", moment.map_from_odom)
+            yield "tf", messages.TRANSFORMS, {"transforms": [reference]}
     elif moment.odometry and odometry == "topic":
         fields = messages.pose_with_covariance(stamp_ns, "odom", moment.odometry, np.zeros(36))
         yield "odom", messages.ODOMETRY, {**fields, "child_frame_id": "base_link"}
@@ -44,7 +47,10 @@ def _contents(
         header = (stamp_ns, CAMERA_FRAME)
         info = messages.camera_info(*header, drive.settings.camera)
         yield "camera/camera_info", messages.CAMERA_INFO, info
-        if moment.image is None:
+        if moment.jpeg is not None:
+            fields = {"header": messages.header(*header), "format": "jpeg", "data": moment.jpeg}
+            yield "camera/image_raw/compressed", messages.COMPRESSED_IMAGE, fields
+        elif moment.image is None:
             read = tables.luminaires_cloud(stamp_ns, drive.map.frame_id, moment.identities)
             yield "luminaires", CLOUD, read
             yield "corners", CLOUD, tables.corners_cloud(*header, moment.sightings)

@@ -66,17 +66,7 @@ class Renderer:
         return self.expose(light)
 
     def expose(self, light: np.ndarray) -> np.ndarray:
-        """The sensor's 8-bit reading of light, given as a share of its range."""
-        sensor = self.sensor
-        electrons = np.maximum(light, 0) * np.float32(sensor.full_well)
-        noise = self._random.standard_normal(light.shape, dtype=np.float32)
-        electrons += noise * np.sqrt(electrons + np.float32(sensor.read_noise**2))
-        shares = np.clip(electrons / np.float32(sensor.full_well), 0, 1)
-        image = cv2.convertScaleAbs(cv2.pow(shares, 1 / sensor.gamma), alpha=255)
-        if not sensor.jpeg_quality:
-            return image
-        jpeg = cv2.imencode(".jpg", image, [cv2.IMWRITE_JPEG_QUALITY, sensor.jpeg_quality])[1]
-        return np.asarray(cv2.imdecode(jpeg, cv2.IMREAD_GRAYSCALE))
+        return expose(light, self.sensor, self._random)
 
     def _region(self, fixture: Fixture, pose: Pose, twist: np.ndarray) -> Region | None:
         vertices = fixture.luminaire.vertices
@@ -146,6 +136,19 @@ class Renderer:
         integral = np.concatenate([[0], np.cumsum(levels[borders[:-1] % len(levels)])])
         ends = np.interp([chips - half, chips + half], borders, integral)
         return ((ends[1] - ends[0]) / (2 * half)).astype(np.float32)
+
+
+def expose(light: np.ndarray, sensor: Sensor, random: np.random.Generator) -> np.ndarray:
+    """The sensor's 8-bit reading of light, given as a share of its range."""
+    electrons = np.maximum(light, 0) * np.float32(sensor.full_well)
+    noise = random.standard_normal(light.shape, dtype=np.float32)
+    electrons += noise * np.sqrt(electrons + np.float32(sensor.read_noise**2))
+    shares = np.clip(electrons / np.float32(sensor.full_well), 0, 1)
+    image = cv2.convertScaleAbs(cv2.pow(shares, 1 / sensor.gamma), alpha=255)
+    if not sensor.jpeg_quality:
+        return image
+    jpeg = cv2.imencode(".jpg", image, [cv2.IMWRITE_JPEG_QUALITY, sensor.jpeg_quality])[1]
+    return np.asarray(cv2.imdecode(jpeg, cv2.IMREAD_GRAYSCALE))
 
 
 def _appearance(fixture: Fixture, x: np.ndarray, y: np.ndarray) -> np.ndarray:

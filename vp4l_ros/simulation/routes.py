@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator
-from itertools import cycle
+from itertools import chain, cycle, pairwise
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
 from vp4l_ros.geometry.pose import Pose
 
 Route = Callable[[float], Pose]
+_Crossing = tuple[int, int]  # The indices of two lanes, in x and in y.
 ROUTES = ("eight", "wander", "survey")
 _LEAD_SECONDS = 3.0  # A route begins and ends this much beyond its drive.
 _STEP_SECONDS = 0.04
 _MAX_SPIN, _SPIN_SECONDS = 1.2, 0.3  # Radians a second, and how soon the robot takes a new one.
 _REACHED = 0.8  # Metres from a waypoint.
 _LANE = 2.4  # Metres between a survey's lanes, at most.
+_WAYPOINT_SPACING = 0.25  # Metres, along a building's lanes.
 
 
 def make_route(
@@ -33,6 +37,78 @@ def make_route(
         start = np.array([*random.uniform(0, extent), random.uniform(-math.pi, math.pi)])
         waypoints = _random_waypoints(start[:2], extent, random)
     return _steered(start, waypoints, speed, seconds, random.uniform(0, math.tau))
+
+
+class Lanes:
+    """A grid of lanes that are clear of obstacles, at these `xs` and `ys`: two or more of each.
+
+    A route that is no survey passes each crossing up to `play` metres aside.
+    """
+
+    def __init__(self, xs: ArrayLike, ys: ArrayLike, play: float) -> None:
+        self._places = np.dstack(np.meshgrid(xs, ys, indexing="ij"))
+        self._play = play
+        random = np.random.default_rng(0)
+        self._tour = min((self._covering_walk(random) for _ in range(100)), key=self._length)
+
+    def survey_length(self) -> float:
+        """Metres, of a short way along every lane."""
+        return self._length(self._tour)
+
+    def route(
+        self, is_survey: bool, speed: float, seconds: float, random: np.random.Generator
+    ) -> Route:
+        crossings: Iterator[_Crossing]
+        if is_survey:
+            crossings = chain(self._tour[:-2], self._walk(self._tour[-2:], random))
+        else:
+            crossings = self._walk([self._any_crossing(random)], random)
+        play = 0.0 if is_survey else self._play
+        corners = (
+            self._places[crossing] + random.uniform(-play, play, 2) for crossing in crossings
+        )
+        waypoints = chain.from_iterable(
+            np.linspace(start, end, math.ceil(math.dist(start, end) / _WAYPOINT_SPACING), False)
+            for start, end in pairwise(corners)
+        )
+        first, second = next(waypoints), next(waypoints)
+        start = np.array([*first, math.atan2(*(second - first)[::-1])])
+        route = _steered(start, waypoints, speed, seconds, random.uniform(0, math.tau))
+        return lambda time: route(time - _LEAD_SECONDS)  # So that no lane's start goes undriven.
+
+    def _any_crossing(self, random: np.random.Generator) -> _Crossing:
+        column, row = random.integers(self._places.shape[:2]).tolist()
+        return column, row
+
+    def _walk(self, start: list[_Crossing], random: np.random.Generator) -> Iterator[_Crossing]:
+        """`start`, and on without end. It never turns back, and prefers the least driven lane."""
+        columns, rows = self._places.shape[:2]
+        driven, before, here = Counter[frozenset[_Crossing]](), start[0], start[-1]
+        yield from start
+        while True:
+            x, y = here
+            ways = [
+                way
+                for way in ((x - 1, y), (x + 1, y), (x, y - 1), (x, y + 1))
+                if 0 <= way[0] < columns and 0 <= way[1] < rows and way != before
+            ]
+            costs = [driven[frozenset((here, way))] + random.uniform() for way in ways]
+            before, here = here, ways[np.argmin(costs)]
+            driven[frozenset((before, here))] += 1
+            yield here
+
+    def _covering_walk(self, random: np.random.Generator) -> list[_Crossing]:
+        columns, rows = self._places.shape[:2]
+        crossings = self._walk([self._any_crossing(random)], random)
+        walk = [next(crossings)]
+        while len(set(map(frozenset, pairwise(walk)))) < 2 * columns * rows - columns - rows:
+            walk.append(next(crossings))
+        return walk
+
+    def _length(self, walk: list[_Crossing]) -> float:
+        return sum(
+            math.dist(self._places[start], self._places[end]) for start, end in pairwise(walk)
+        )
 
 
 class _FigureOfEight:

@@ -1,0 +1,1 @@
+"""Buildings with depth, and the drives that a ray-casting camera records in them."""
