@@ -20,7 +20,16 @@ from vp4l_ros.geometry.camera import Camera
 from vp4l_ros.luminaires.luminaire import Shape
 
 FOLDER = Path(__file__).resolve().parents[2] / "shared" / "data" / "ceilings"
-HELD_OUT = ("02", "06", "21", "34", "38")  # Not looked at while tuning.
+FOLDERS = (FOLDER, FOLDER.with_name("ceilings-2"))
+# Every other building of ceilings-2, by the alphabet. Not looked at while tuning.
+HELD_OUT = (
+    "adams_place_bridge",
+    "freilab",
+    "kings_hall",
+    "labor_rundgang",
+    "medicine_hospital",
+    "soil_lab",
+)
 KINDS = ("panel", "troffer", "round", "strip", "row", "other")
 _WITHIN = 7.0  # Pixels.
 
@@ -31,16 +40,15 @@ class Photo:
     image: np.ndarray
     camera: Camera
     labels: list[dict[str, Any]]
-
-    @property
-    def is_held_out(self) -> bool:
-        return self.name.startswith(HELD_OUT)
+    is_held_out: bool
 
 
 def load_photos(folder: Path = FOLDER) -> Iterator[Photo]:
     for view in json.loads((folder / "labels.json").read_text()):
         image, camera = load_image(folder / view["image"]), load_camera(folder / view["camera"])
-        yield Photo(view["image"], image, camera, view["luminaires"])
+        yield Photo(
+            view["image"], image, camera, view["luminaires"], view.get("building") in HELD_OUT
+        )
 
 
 def score(photo: Photo, detection: Detection) -> Counter[str]:
@@ -73,9 +81,9 @@ def total(photos: list[Photo]) -> Counter[str]:
 
 
 def main() -> None:
-    photos = list(load_photos())
-    tuned, held = (total([p for p in photos if p.is_held_out == held]) for held in (False, True))
-    parts = (tuned, held, tuned + held)
+    first, second = (list(load_photos(folder)) for folder in FOLDERS)
+    tuned, held = (total([p for p in second if p.is_held_out == held]) for held in (False, True))
+    parts = (total(first), tuned, held, tuned + held)
     rows: list[list[object]] = [
         [kind, *(f"{each[f'found {kind}']} of {each[kind]}" for each in parts)]
         for kind in (*KINDS, "all")
@@ -83,7 +91,9 @@ def main() -> None:
     rows.append(
         ["false lights a view", *(f"{each['false'] / each['views']:.2f}" for each in parts)]
     )
-    print_table(["Found", "Tuned on", "Held out", "Together"], rows)
+    print_table(
+        ["Found", "First set", "Second, tuned on", "Second, held out", "Second, in all"], rows
+    )
 
 
 if __name__ == "__main__":

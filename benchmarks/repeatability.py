@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import cv2
 import numpy as np
 
-from benchmarks.ceilings import Photo, load_photos
+from benchmarks.ceilings import FOLDERS, Photo, load_photos
 from benchmarks.common import in_parallel, percentile, print_table
 from vp4l_ros.detection.detector import Detector
 from vp4l_ros.estimation.gates import gate
@@ -50,7 +51,7 @@ def outcomes(photo: Photo, count: int = VIEWS, seed: int = 0) -> list[Outcome]:
         ).moved(np.array([0, 0, 0, *random.normal(0, 0.03, 2), 0]))
         image = renderer.render([], lambda _, pose=pose: pose, ceiling=ceiling)
         sightings = Detector().detect(0, image, CAMERA).sightings
-        views.append((pose, [_on_ceiling(each, pose) for each in sightings if each.is_whole]))
+        views.append((pose, [_on_ceiling(each, pose) for each in sightings if _is_uncut(each)]))
     return [
         outcome
         for index, label in enumerate(labels)
@@ -61,10 +62,21 @@ def outcomes(photo: Photo, count: int = VIEWS, seed: int = 0) -> list[Outcome]:
 Place = tuple[Shape, np.ndarray, np.ndarray, np.ndarray]  # With its centre, covariance and outline.
 
 
+def _is_uncut(sighting: Sighting) -> bool:
+    hull = sighting.silhouette
+    return sighting.is_whole or bool(sighting.is_coarse and hull and not hull.is_cut.any())
+
+
 def _on_ceiling(sighting: Sighting, pose: Pose) -> Place:
     def meet(rays: np.ndarray) -> np.ndarray:
         rays = rays @ pose.rotation.T
         return pose.position[:2] - pose.position[2] * rays[..., :2] / rays[..., 2:]
+
+    if sighting.is_coarse and (hull := sighting.silhouette):
+        outline = meet(hull.rays)
+        center = np.array(cv2.minAreaRect(outline.astype(np.float32))[0])
+        sigma = hull.sigma * -pose.position[2] / FOCAL_LENGTH
+        return sighting.shape, center, sigma**2 * np.eye(2), outline
 
     if spot := sighting.spot:
         across = np.linalg.svd(spot.ray[None])[2][1:]
@@ -126,7 +138,7 @@ def summary(run: list[Outcome]) -> list[object]:
 
 
 def main() -> None:
-    photos = list(load_photos())
+    photos = [photo for folder in FOLDERS for photo in load_photos(folder)]
     runs, rows = in_parallel(outcomes, [(each, VIEWS, 1) for each in photos]), []
     for part, held in (("tuned on", False), ("held out", True)):
         every = [

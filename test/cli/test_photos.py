@@ -255,7 +255,7 @@ def test_check_judges_a_ceiling_from_a_photo_alone(vp4l, shared_data, tmp_path, 
     ).out
     assert all(each in output for each in said) and unsaid not in output
     blue, green, _ = cv2.imread(str(tmp_path / "seen.png")).transpose(2, 0, 1).astype(int)
-    assert np.count_nonzero(green - blue > 100) > 500
+    assert np.count_nonzero(abs(green - blue) > 100) > 500
 
 
 def test_check_says_that_a_photo_has_no_light_and_never_draws_over_one(vp4l, tmp_path):

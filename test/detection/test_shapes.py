@@ -170,10 +170,10 @@ def test_the_way_that_the_sensor_is_read_is_decided_once():
 
 
 def test_lights_beyond_the_cap_are_rejected_with_that_reason():
-    places = [(x, y) for x in np.linspace(-1.8, 1.8, 10) for y in np.linspace(-1.2, 1.2, 6)]
+    places = [(x, y) for x in np.linspace(-1.8, 1.8, 10) for y in np.linspace(-1.3, 1.3, 9)]
     detection = detect([Fixture(disc(x, y, 0.1)) for x, y in places])
     assert len(detection.sightings) == MAX_LIGHTS
-    assert [each.reason for each in detection.rejections] == ["too many lights"] * (60 - MAX_LIGHTS)
+    assert [each.reason for each in detection.rejections] == ["too many lights"] * (90 - MAX_LIGHTS)
 
 
 @pytest.mark.parametrize("size", [(2.4, 0.06), (1.2, 0.6)])

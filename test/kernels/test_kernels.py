@@ -151,5 +151,8 @@ def test_any_image_gives_sound_sightings(seed, shape, distortion):
         angles = [each.edge_sigmas[seen], each.pixel_angles[seen]]
         if spot := each.spot:
             angles = [spot.sigma, spot.pixel_angle, spot.radius, spot.radius_sigma]
+        hull = each.silhouette
+        angles = np.append(angles, hull.pixel_angle)
+        assert np.isfinite([*hull.rays.ravel(), *hull.rows]).all() and 0 < hull.sigma < 1e6
         assert 0 < np.min(angles) <= np.max(angles) < np.pi
         assert np.isfinite(each.edge_rays[seen]).all() and (each.shift_sigmas[seen] >= 0).all()

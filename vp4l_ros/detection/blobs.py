@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
@@ -12,6 +12,7 @@ from vp4l_ros import kernels
 from vp4l_ros.detection.regions import Region
 
 _FAINT = 0.015  # Of the level: noise makes such a step anywhere.
+_EXPOSURE_CHANGE = 0.1  # Of a grey level: a third of a stop, under a gamma of 2.2.
 _SOLID = 0.86  # Of its convex hull. An obstacle over a corner leaves more.
 _SLENDER = 10.0  # Length over width, from which a lens may bend a light out of its hull.
 
@@ -25,30 +26,35 @@ class Blob:
     level: float  # The grey level that the outline follows.
     step: float  # The geometric mean of `steps`.
     peak: float  # The grey level of its brightest part.
-    is_cut: bool  # By the image's border.
-    area: float
-    center: complex
-    length: float  # Of the rectangle with the same second moments.
-    width: float
-    heading: float
-    core: Blob | None = None  # The largest outline within it at the highest level.
     spread: float = 0.0  # Pixels by which it is longer and wider than it was one level higher.
     tubes: int = 1  # Twin tubes are one light, though their outlines are apart.
+    is_remnant: bool = False  # What is left where a neighbour was parted from it.
 
     def __post_init__(self) -> None:
+        self.is_cut = not self.steps.all()  # By the image's border.
+        # Its length and width are those of a rectangle with the same second moments.
+        self.area, x, y, self.length, _, self.heading = kernels.polygon_moments(self.points)
+        self.center, self.width = complex(x, y), max(self.area / self.length, 0.1)
         self.hull = convex_hull(self.points)
         self.aspect = self.length / self.width
         # How triangular and how square it is: from 0 to 1, at any slant.
         hull_area, self.triangularity, self.squareness, _ = kernels.polygon_harmonics(self.hull)
         self.solidity = self.area / (hull_area + 1e-9)
-        is_bent = self.aspect > _SLENDER and (
-            kernels.perimeter(self.points) < 1.15 * kernels.perimeter(self.hull)
-        )
+        self.roughness = kernels.perimeter(self.points) / (kernels.perimeter(self.hull) + 1e-9) - 1
+        is_bent = self.aspect > _SLENDER and self.roughness < 0.15
         self.is_solid = is_bent or self.solidity > _SOLID
         # Its step, less what shows that it has run into something else: dents, or a lean.
         dents = 0.0 if self.aspect > _SLENDER and self.is_solid else max(0.98 - self.solidity, 0)
         lean = 0.0 if self.is_cut else max(self.triangularity - 0.2, 0)
         self.merit = max(self.step - _FAINT * self.level, 0.01) * math.exp(-5 * dents - 1.5 * lean)
+
+    @property
+    def softness(self) -> float:
+        """Pixels by which another exposure would move the outline."""
+        return _EXPOSURE_CHANGE * self.level / self.step * 3 * self.scale
+
+    def with_outline(self, points: np.ndarray, steps: np.ndarray) -> Blob:
+        return replace(self, points=points, steps=steps)
 
     def holds(self, point: complex) -> bool:
         return cv2.pointPolygonTest(self.hull, (point.real, point.imag), False) >= 0

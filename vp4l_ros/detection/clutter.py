@@ -1,75 +1,95 @@
-"""Whether a blob is a light. Vents, ducts and white walls are either dimmer or less distinct."""
+"""Whether a blob is a light, or a vent, a glint or a patch of lit wall.
+
+No one property decides. Each adds its doubt, as in a logistic regression, and the weights are those
+of one that was fitted to the outlines in labelled photographs and rendered frames, rounded.
+"""
 
 from __future__ import annotations
 
-import cmath
 import math
 
-import cv2
 import numpy as np
 
+from vp4l_ros import kernels
 from vp4l_ros.detection.blobs import Blob
 from vp4l_ros.detection.profiles import sample_face
 from vp4l_ros.detection.regions import Exposure
 
-# Steps across an outline, as shares of the blob's height above the ceiling.
-_VERY_SOFT, _SOFT, _SOFT_IF_SMALL, _DISTINCT = 0.15, 0.27, 0.42, 0.55
-_LEAST_STEP = 6.0  # Grey levels.
-_THINNED = 0.74  # The share of its height that blur leaves a strip 2 px wide.
+MOST_DOUBT = 7.7  # Nats: with so much, a blob is as likely a light as not.
 _DIMMEST = 0.3  # Of the brightest light's level, for one that does not blink.
-# Pixels at VGA. A glint along a pipe is a hairline, and blur leaves no light as thin as a sliver.
-_SLIVER, _HAIRLINE = 1.2, 2.5
-_TUBE_LENGTH, _TUBE_WIDTH = 60, 30  # The same, at least and at most.
-_ALONG, _ACROSS = np.linspace(-0.35, 0.35, 9), np.linspace(-0.35, 0.35, 5)
-_BESIDE = np.array([4, 7, 10])  # Pixels.
+_MIN_WIDTH, _MIN_AREA = 1.2, 10.0  # Pixels: blur leaves no light thinner, and noise makes specks.
+_LEAST_FACE = 5.0  # Pixels of width, for a part of a region to show stripes of its own.
+_CROWD_REACH = 25.0  # Pixels at VGA, besides a blob's width. Fittings hang further apart.
+_AS_BRIGHT = 0.85  # Of a blob's level, for a neighbour to crowd it.
 
 
-def why_no_light(image: np.ndarray, blob: Blob, exposure: Exposure) -> str:
-    """The reason, or nothing if it may be one."""
-    is_above_noise = blob.peak >= exposure.ceiling + exposure.least_height
-    if (is_above_noise or exposure.is_dark) and _blinks(image, blob, exposure):
-        return ""
-    if blob.peak < _DIMMEST * exposure.top or not is_above_noise:
-        return "too dim"
-    height = blob.peak - exposure.ceiling
-    soft = _VERY_SOFT if is_tube(blob, exposure) or _is_neat(blob) else _SOFT
-    if blob.step < _LEAST_STEP or (blob.is_cut and blob.step < soft * height):
-        return "no sharp edge"
-    if not (blob.is_solid or blob.tubes > 1 or blob.step > _DISTINCT * height):
-        return "no regular shape"
-    is_brightest, width = exposure.is_brightest(blob.peak), blob.width / exposure.grain
-    if is_brightest and width > _HAIRLINE:
-        return ""
-    # Beside a clipped light, a thin one is no dimmer than blur makes it.
-    is_outshone = exposure.is_clipped and height < _THINNED * (exposure.top - exposure.ceiling)
-    is_glint = width < (2 * _HAIRLINE if is_outshone else _SLIVER)
-    if not blob.is_solid or (is_glint and not exposure.is_dark):
-        return "too dim"
-    steps, least = blob.steps[blob.steps > 0], _SOFT if _is_neat(blob) else _DISTINCT
-    is_distinct = np.count_nonzero(steps > least * height) > 0.8 * len(steps)
-    return (
-        ""
-        if is_distinct and (exposure.is_dark or _stands_alone(image, blob, height))
-        else "too dim"
+def judge_blobs(
+    image: np.ndarray, blobs: list[Blob], exposure: Exposure
+) -> list[tuple[float, str]]:
+    """For each blob, the doubt that it is a light, and the chief reason for that."""
+    centers, peaks = np.array([b.center for b in blobs]), np.array([b.peak for b in blobs])
+    verdicts = []
+    for blob in blobs:
+        is_above_noise = blob.peak >= exposure.ceiling + exposure.least_height
+        if blob.width < _MIN_WIDTH or blob.area < _MIN_AREA:
+            verdicts.append((math.inf, "too small"))
+        elif (is_above_noise or exposure.is_dark) and _blinks(image, blob, exposure):
+            verdicts.append((0.0, ""))
+        elif blob.peak < _DIMMEST * exposure.top or not is_above_noise:
+            verdicts.append((math.inf, "too dim"))
+        else:
+            is_near = abs(centers - blob.center) < _CROWD_REACH * exposure.grain + blob.width
+            crowd = np.count_nonzero(is_near & (peaks > _AS_BRIGHT * blob.peak))
+            doubts = _doubts(image, blob, exposure, int(crowd))
+            verdicts.append((sum(doubts.values()), max(doubts, key=doubts.__getitem__)))
+    return verdicts
+
+
+def _doubts(image: np.ndarray, blob: Blob, exposure: Exposure, crowd: int) -> dict[str, float]:
+    """In nats, by reason. `crowd` counts the blob and its neighbours."""
+    far = 8 * exposure.grain + 0.6 * blob.width
+    inside, halo = kernels.scan_surroundings(
+        image, blob.hull, blob.center.real, blob.center.imag, 3 * blob.scale, far
     )
+    unevenness, cut_share = kernels.step_spread(blob.steps)
+    height, span = blob.peak - exposure.ceiling, exposure.top - exposure.ceiling + 1e-9
+    dimness = max(exposure.top - blob.peak, 0) / span
+    hollowness = _within((exposure.top - inside) / span, 0, 0.5)
+    roughness = _within(blob.roughness, 0, 0.3)
+    grain = exposure.grain
+    if exposure.is_dark:
+        # A short exposure leaves a light room to be dim, unless it lies in a brighter one's glare.
+        # It shows louvres, and hides most glints.
+        dimness = 0.15 * dimness + 0.4 * max(1 - blob.peak / blob.region.peak, 0)
+        hollowness, roughness, grain = _within((blob.peak - inside) / height, 0, 0.5), 0.0, 1.0
+    # Sizes at VGA. A long line is as telling as a wider blob.
+    width = max(blob.width, blob.area**0.5 / 3) / grain
+    length = _within(blob.length / grain, 1, 150)
+    angularity = min(max(blob.squareness, blob.triangularity, (blob.aspect - 1) / 2), 1)
+    fading = math.log(0.5 / _within(blob.step / height, 0.1, 0.5))
+    fading *= _log_shortfall(10 * exposure.grain, length * grain)  # Blur softens small things.
+    # Brightness keeps falling away from a source, but not from a gap in something bright.
+    flatness = _within(0.2 - halo / height, 0, 0.3) * (1 - length / 300)
+    return {
+        "too dim": 11 * dimness + 4 * hollowness,
+        # A far lamp is round, and a glint seldom is.
+        "too small": 3.7 * _log_shortfall(width, 10)
+        + 2.5 * angularity * _log_shortfall(length, 40),
+        # On lit plaster, a line of equal level wanders with the texture.
+        "no regular shape": 12 * roughness,
+        # Lit plaster also ends sharply at a fitting or a corner, and fades elsewhere.
+        "no sharp edge": 3.4 * unevenness + 1.3 * fading,
+        "part of a bright surface": 1.5 * math.log(crowd) + 14 * flatness,
+        "cut by the border": 4.4 * cut_share,
+    }
 
 
-def is_soft(blob: Blob, exposure: Exposure) -> bool:
-    """Whether it fades as a patch of light does. Only a glow, or a tube in its bloom, may."""
-    soft = _SOFT_IF_SMALL if blob.length < _TUBE_LENGTH * exposure.grain else _SOFT
-    least = (_VERY_SOFT if _is_neat(blob) else soft) * (blob.peak - exposure.ceiling)
-    return blob.step < least and not exposure.is_dark
+def _within(value: float, least: float, most: float) -> float:
+    return min(max(value, least), most)
 
 
-def is_tube(blob: Blob, exposure: Exposure) -> bool:
-    return (
-        blob.length > _TUBE_LENGTH and blob.aspect > 5 and blob.width < _TUBE_WIDTH * exposure.grain
-    )
-
-
-def _is_neat(blob: Blob) -> bool:
-    """Defocus and motion soften a luminaire, but leave it its four corners."""
-    return blob.solidity > 0.975 and blob.squareness > 0.6 and blob.triangularity < 0.3
+def _log_shortfall(size: float, wanted: float) -> float:
+    return math.log(max(wanted / size, 1))
 
 
 def _blinks(image: np.ndarray, blob: Blob, exposure: Exposure) -> bool:
@@ -80,19 +100,4 @@ def _blinks(image: np.ndarray, blob: Blob, exposure: Exposure) -> bool:
     if blob.area > 0.5 * region.area or (exposure.is_dark and blob.peak > 0.75 * region.peak):
         return True
     face = sample_face(image, blob.hull, exposure.ceiling)
-    return bool(face and face.bands.are_even and blob.is_solid and blob.width > 2 * _HAIRLINE)
-
-
-def _stands_alone(image: np.ndarray, blob: Blob, height: float) -> bool:
-    """Whether it is lit all over, unlike a vent, and has darkness beside it, unlike a beam."""
-    center, (length, width), degrees = cv2.minAreaRect(blob.hull)
-    along = cmath.rect(1, math.radians(degrees)) * (1j if width > length else 1)
-    width, length = sorted([width, length])
-    beside = width / 2 + _BESIDE * blob.scale
-    across = np.concatenate([max(width - 4, 0) * _ACROSS, beside, -beside])[:, None]
-    places = complex(*center) + along * (length * _ALONG + 1j * across)
-    rows, columns = (np.rint(each).astype(int) for each in (places.imag, places.real))
-    drops = (blob.peak - image.take(rows * image.shape[1] + columns, mode="clip")) / height
-    inside, outside = drops[: len(_ACROSS)], drops[len(_ACROSS) :]
-    is_even = width < 2 * _HAIRLINE or (inside > 0.4).mean() < 0.12
-    return bool(is_even and (outside < _DISTINCT).mean() < 0.08)
+    return bool(face and face.bands.are_even and blob.is_solid and blob.width > _LEAST_FACE)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import cmath
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import cv2
@@ -14,6 +13,7 @@ from vp4l_ros import kernels
 from vp4l_ros.detection.blobs import Blob
 from vp4l_ros.detection.light import Light
 from vp4l_ros.detection.profiles import Bands, sample_face
+from vp4l_ros.detection.regions import CLIPPED
 from vp4l_ros.detection.view import View
 from vp4l_ros.luminaires.observations import Sighting, Spot
 
@@ -24,10 +24,8 @@ _SHARP_WIDTH = 1.5  # Pixels from a quarter to three quarters of a step, through
 _MIN_FOUND = 0.6  # Of the scans round the rim.
 _ROUGHEST = 0.14  # The rim's scatter about its ellipse, as a share of the radius.
 _GLOW_ASPECT, _DISC_ASPECT = 1.25, 3.0  # A glow is round from anywhere; a disc is seen at a slant.
+_CRISP = 0.02  # Of the radius: a clipped outline that exposure moves less is the rim itself.
 _FLARE = 4.0  # Pixels by which a lens may draw a glow out.
-_LEAST_JOINED = 5  # Pixels of radius, for a disc that has run into something else...
-_LARGEST_JOINED = 120  # ...and across the two together.
-_LEAST_ARC = 0.58  # Of its rim. The round end of a tube shows half.
 
 
 class _Rim(NamedTuple):
@@ -41,8 +39,8 @@ class _Rim(NamedTuple):
     lean: float
 
 
-def measure_disc(view: View, blob: Blob, base: float) -> Light | str:
-    """The light, or the reason why it is none."""
+def measure_disc(view: View, blob: Blob, base: float, is_soft: bool) -> Light | None:
+    """None unless its rim follows an ellipse."""
     # A disc's second moments are those of a square whose side is its radius times root three.
     major, minor = blob.length / math.sqrt(3), blob.area / math.pi / (blob.length / math.sqrt(3))
     stretch = cmath.rect((major - minor) / 2, 2 * blob.heading)
@@ -55,23 +53,24 @@ def measure_disc(view: View, blob: Blob, base: float) -> Light | str:
         rim, doubt = _Rim(*kernels.fit_rim(view.image, ellipse, reach, False)), 0.0
     x, y, radius, p, q = ellipse.tolist()
     softness = max(rim.width - _SHARP_WIDTH, 0)
-    is_glow = softness > 0.15 * radius
+    is_glow = is_soft or softness > 0.15 * radius
     if rim.found < _MIN_FOUND or abs(complex(x, y) - center) > radius:
-        return "no sharp edge"
+        return None
     if rim.scatter > _ROUGHEST * radius:
-        return "no regular shape"
-    aspect = (radius + math.hypot(p, q)) / max(radius - math.hypot(p, q), 0.1)
-    if aspect > (_GLOW_ASPECT + _FLARE / radius if is_glow else _DISC_ASPECT):
-        return "no regular shape"
-
+        return None
     polygon = _CIRCLE @ [[radius + p, q], [q, radius - p], [x, y]]
     face = sample_face(view.image, polygon, base)
     # An uneven rim, or a glow that leans one way, has another centre at another exposure.
     sigma = math.hypot(1.5 * rim.sigma, _SIGMA_FLOOR, 0.3 * rim.scatter, rim.lean, doubt)
-    growth = 0.1 + rim.scatter + softness + (face.saturated if face else 0)
-    spot = _spot(view, polygon, radius, sigma, radius if is_glow else growth)
+    # Bloom is no size: how far a light is clipped depends on how bright it is.
+    is_bloomed = is_glow or (blob.peak >= CLIPPED and blob.softness > _CRISP * radius)
+    growth = (
+        radius if is_bloomed else 0.1 + rim.scatter + softness + (face.saturated if face else 0)
+    )
+    longest = _GLOW_ASPECT + _FLARE / radius if is_glow else _DISC_ASPECT
+    spot = _spot(view, polygon, radius, sigma, growth, longest)
     if spot is None:
-        return "beyond the lens model"
+        return None
     return Light(blob, face, Sighting.of_disc(0, spot), complex(x, y))
 
 
@@ -102,47 +101,19 @@ def _fit_striped(
 
 
 def _spot(
-    view: View, polygon: np.ndarray, radius: float, sigma: float, radius_sigma: float
+    view: View,
+    polygon: np.ndarray,
+    radius: float,
+    sigma: float,
+    radius_sigma: float,
+    longest: float,
 ) -> Spot | None:
+    """None beyond the lens model, or if the cone is over `longest` times as long as wide."""
     rays = view.rays(polygon)
     x, y, z, widest, narrowest = kernels.cone_of(rays)
-    if not narrowest > 0:
+    if not 0 < widest < longest * narrowest:
         return None
     pixel_angle = (widest + narrowest) / 2 / radius
     row = float(polygon[0, 1] + polygon[len(polygon) // 2, 1]) / 2 - (len(view.image) - 1) / 2
     scale = widest / radius
     return Spot(np.array([x, y, z]), sigma * scale, row, pixel_angle, widest, radius_sigma * scale)
-
-
-def round_part(blob: Blob) -> Blob | None:
-    """A disc that has run into a lit wall or a cove: the circle that its outline mostly follows."""
-    left, top, width, height = cv2.boundingRect(blob.points)
-    if max(width, height) > _LARGEST_JOINED * blob.scale:
-        return None
-    mask = np.zeros((height + 2, width + 2), np.uint8)
-    cv2.fillPoly(mask, [np.rint(blob.points - [left - 1, top - 1]).astype(np.int32)], 1)
-    depths = cv2.distanceTransform(mask, cv2.DIST_L2, cv2.DIST_MASK_PRECISE)
-    rows, columns = np.nonzero(depths >= max(0.75 * depths.max(), _LEAST_JOINED))
-    if not 0 < len(rows) < 400:
-        return None
-    centers, radii = columns + left - 1 + 1j * (rows + top - 1), depths[rows, columns] - 0.5
-    offsets = blob.points[blob.steps > 0] @ [1, 1j] - centers[:, None]
-    near = np.abs(offsets) < 1.1 * radii[:, None] + 0.8
-    best = int((near.sum(1) / radii).argmax())
-    headings = np.sort(np.angle(offsets[best, near[best]]))
-    gaps = np.diff(headings, append=headings[:1] + math.tau)
-    if gaps[gaps < 0.5].sum() < _LEAST_ARC * math.tau or np.count_nonzero(gaps > 0.7) > 1:
-        return None
-    center, radius = complex(centers[best]), float(radii[best])
-    points = (_CIRCLE @ [[radius, 0], [0, radius], [center.real, center.imag]]).astype(np.float32)
-    side, steps = radius * math.sqrt(3), np.full(len(points), blob.step)
-    return replace(
-        blob,
-        points=points,
-        steps=steps,
-        area=math.pi * radius**2,
-        center=center,
-        length=side,
-        width=side,
-        is_cut=False,
-    )

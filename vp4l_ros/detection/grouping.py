@@ -19,8 +19,7 @@ _MAIN_SHARE = 0.06  # Of the largest piece's area.
 _AS_SHARP, _AS_BRIGHT = 0.65, 0.9  # Beside the outline round them all, or beside a twin.
 _BAR_LEVEL = 0.72
 _FADING = 8.0  # Pixels.
-_MANY = 8
-_TUBE_ASPECT = 5.0
+_TUBE_ASPECT, _CHANNEL_ASPECT = 5.0, 2.6
 _PARALLEL = math.radians(8)
 _TWIN_WIDTHS, _TWIN_LENGTHS = 5.0, 0.17  # How far apart the centre lines of twin tubes may be.
 
@@ -40,9 +39,13 @@ def are_separate(pieces: list[Blob], whole: Blob) -> bool:
     if whole.aspect > _TUBE_ASPECT and lengths[len(pieces) // 2] > 2 * whole.width:
         # The gaps between modules are short. A stripe that crosses at a slant leaves a long one.
         spanned = sum(lengths) > 0.85 * whole.length
-        return spanned and lengths[-1] < 0.87 * whole.length
+        # They are alike too, unlike the stretches of a tube between its clips.
+        shortest = min((each.length for each in pieces if not each.is_cut), default=math.inf)
+        return spanned and lengths[-1] < min(0.87 * whole.length, shortest / 0.6)
     if sum(each.area for each in pieces) < 0.6 * whole.area:
         return False
+    if all(each.aspect > _CHANNEL_ASPECT for each in pieces) and whole.solidity > 0.85:
+        return False  # Side by side, as a louvre's channels are.
     if len(pieces) == 2:
         if min(each.area for each in pieces) < 0.2 * whole.area and whole.solidity > 0.95:
             return False  # The last cell of a louvre.
@@ -65,16 +68,10 @@ def _could_be_a_light(piece: Blob, whole: Blob) -> bool:
     )
 
 
-def is_texture(blob: Blob, blobs: list[Blob]) -> bool:
-    """Whether it is one of many specks as bright as itself, as on a skylight or a lit wall."""
-    if blob.area > _MAIN_SHARE * blob.region.area:
-        return False
-    least = (1 + _AS_BRIGHT) / 2 * blob.peak
-    return sum(each.region is blob.region and each.peak > least for each in blobs) > _MANY
-
-
 def join_twin_tubes(blobs: list[Blob]) -> list[Blob]:
-    tubes = [each for each in blobs if each.aspect > _TUBE_ASPECT]
+    tubes = [
+        each for each in blobs if each.aspect > (_CHANNEL_ASPECT if each.is_cut else _TUBE_ASPECT)
+    ]
     for one, other in combinations(tubes, 2):
         if pair := _as_twins(one, other):
             return join_twin_tubes([pair, *(each for each in blobs if each not in (one, other))])
@@ -86,9 +83,10 @@ def _as_twins(one: Blob, other: Blob) -> Blob | None:
     shorter, longer = sorted([one.length, other.length])
     apart, width = abs(offset.imag), (one.area + other.area) / (one.length + other.length)
     # The border cuts slanted tubes unequally.
-    slack = 0.15 * longer + 2 * apart * (one.is_cut and other.is_cut)
+    both_cut = one.is_cut and other.is_cut
+    slack = 0.15 * longer + 2 * apart * both_cut
     if not (
-        apart < min(_TWIN_WIDTHS * width, _TWIN_LENGTHS * longer)
+        apart < min(_TWIN_WIDTHS * width, max(_TWIN_LENGTHS * longer, 3 * width * both_cut))
         and abs(offset.real) + (longer - shorter) / 2 < slack
         and min(one.peak, other.peak) > _AS_BRIGHT * max(one.peak, other.peak)
         and min(one.step, other.step) > _AS_SHARP / 2 * max(one.step, other.step)
@@ -96,16 +94,14 @@ def _as_twins(one: Blob, other: Blob) -> Blob | None:
         and max(one.width, other.width) < 3 * min(one.width, other.width)
     ):
         return None
-    width = apart + min(one.width, other.width)
-    return replace(
+    twins = replace(
         one,
         points=np.concatenate([one.points, other.points]),
         steps=np.concatenate([one.steps, other.steps]),
-        is_cut=one.is_cut or other.is_cut,
-        area=width * longer,
-        center=(one.center + other.center) / 2,
-        length=longer,
-        width=width,
         step=min(one.step, other.step),
         tubes=one.tubes + other.tubes,
     )
+    twins.center, twins.heading = (one.center + other.center) / 2, one.heading
+    twins.length, twins.width = longer, apart + min(one.width, other.width)
+    twins.area, twins.aspect = twins.width * longer, longer / twins.width
+    return twins

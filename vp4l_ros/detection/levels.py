@@ -27,6 +27,8 @@ _PIXELS_ACROSS = 12  # A thick region is shrunk, to no fewer than these across h
 _CLEAN_STEP = 0.55  # Of the whole height, within three pixels.
 _AS_SHARP = 0.7  # A wider outline wins if it is at least this sharp, beside the sharpest so far.
 _SOFT = 0.1  # A step, as a share of the level.
+_CORE = 0.9  # Of a clipped light's height: an outline above this is its core's.
+_OWN_EDGE = 0.7  # Of an outline's own height, within three pixels. A halo falls more slowly.
 _MOSTLY_LIT = 0.45  # A wider outline must be sharper, the further its bright share is below this.
 
 
@@ -40,8 +42,8 @@ class _Choice:
 class _Patch:
     """A region's surroundings, shrunk if it is thick, and with its stripes filled in."""
 
-    def __init__(self, image: np.ndarray, region: Region, cell: int) -> None:
-        self.region = region
+    def __init__(self, image: np.ndarray, region: Region, exposure: Exposure, cell: int) -> None:
+        self.region, self.exposure = region, exposure
         self.scale = scale = _scale(region.thickness, cell)
         margin = 4 * scale + 4 + int(min(region.thickness, 14 * cell))
         height, width = image.shape
@@ -90,15 +92,10 @@ class _Patch:
 
     def blob(self, contour: np.ndarray, level: float) -> Blob:
         points, steps = np.empty((len(contour), 2), np.float32), np.zeros(len(contour))
-        step, inner, on_border = kernels.refine_contour(
+        step, inner, _ = kernels.refine_contour(
             self.pixels, contour[:, 0], level, self.left, self.top, self.scale, points, steps
         )
-        area, x, y, length, _, heading = kernels.polygon_moments(points)
-        shape = (area, complex(x, y), length, max(area / length, 0.1), heading)
-        peak = max(inner, level)
-        return Blob(
-            self.region, points, steps, self.scale, level, step, peak, on_border > 0, *shape
-        )
+        return Blob(self.region, points, steps, self.scale, level, step, max(inner, level))
 
     def is_in_region(self, contour: np.ndarray) -> bool:
         """Whether it is this region's own, and not a neighbour's that shows in the patch."""
@@ -115,12 +112,12 @@ def _scale(thickness: float, cell: int) -> int:
 
 
 def find_blobs(image: np.ndarray, region: Region, exposure: Exposure, cell: int) -> list[Blob]:
-    patch = _Patch(image, region, cell)
+    patch = _Patch(image, region, exposure, cell)
     base, peak = min(kernels.border_median(patch.pixels), exposure.threshold), region.peak
     levels = [base + share * (peak - base) for share in _SHARES[bool(region.stripes) :]]
     if not (exposure.is_dark or region.stripes or exposure.is_brightest(peak)):
         # So dim a light must be distinct, and then any level shows it.
-        chosen = _lower(patch, (base + peak) / 2, [], _AS_SHARP) or []
+        chosen = _lower(patch, (base + peak) / 2, []) or []
         for each in chosen:
             each.blob.peak = max(each.blob.peak, peak - _BELOW_PEAK)
         return [each.blob for each in chosen]
@@ -138,7 +135,7 @@ def find_blobs(image: np.ndarray, region: Region, exposure: Exposure, cell: int)
         size = BRIDGED_COLUMNS * cell // patch.scale
         patch.close_gaps(size, size)
         level = min(each.blob.level for each in chosen)
-        chosen = _lower(patch, level, chosen, _as_sharp(level, exposure), 2) or chosen
+        chosen = _lower(patch, level, chosen, 2) or chosen
     return [each.blob for each in chosen]
 
 
@@ -163,7 +160,7 @@ def _descend(patch: _Patch, levels: list[float], exposure: Exposure) -> list[_Ch
     chosen: list[_Choice] = []
     for level in levels:
         least = int(bool(chosen) and level < lowest)
-        lowered = _lower(patch, level, chosen, _as_sharp(level, exposure), least)
+        lowered = _lower(patch, level, chosen, least)
         if lowered is None and least:
             break  # Everything has run into its surroundings.
         chosen = lowered or chosen
@@ -176,7 +173,7 @@ def _as_sharp(level: float, exposure: Exposure) -> float:
 
 
 def _lower(
-    patch: _Patch, level: float, chosen: list[_Choice], as_sharp: float, least: int = 0
+    patch: _Patch, level: float, chosen: list[_Choice], least: int = 0
 ) -> list[_Choice] | None:
     """The choices after each outline at `level` that holds `least` of them has had its turn.
 
@@ -200,16 +197,27 @@ def _lower(
             pieces = [each.blob for each in inner]
             main = main_pieces(pieces)
             best = max(each.best_merit for each in inner if each.blob in main)
-            if blob.merit < best * _handicap(blob, pieces, main, as_sharp):
+            if len(main) == 1 and _is_bloom(blob, main[0], patch.exposure.ceiling):
+                continue
+            if blob.merit < best * _handicap(blob, pieces, main, _as_sharp(level, patch.exposure)):
                 continue
             largest = max(main, key=lambda each: each.area)
-            blob.core = largest.core or largest
             blob.peak = max(each.peak for each in [blob, *pieces])
             if len(main) == 1:
                 blob.spread = blob.length + blob.width - largest.length - largest.width
         choice = _Choice(blob, tuple(contour[0, 0].tolist()), max(best, blob.merit))
         result = chosen = [each for each in chosen if each not in inner] + [choice]
     return result
+
+
+def _is_bloom(blob: Blob, core: Blob, base: float) -> bool:
+    """Whether it is only a level in the halo of a clipped core, and no edge of the fitting."""
+    return (
+        core.peak >= CLIPPED
+        and not blob.region.stripes
+        and blob.level - base < _CORE * (core.peak - base)
+        and blob.step < min(_OWN_EDGE * (blob.level - base), 2 * core.step)
+    )
 
 
 def _handicap(blob: Blob, pieces: list[Blob], main: list[Blob], as_sharp: float) -> float:

@@ -22,6 +22,8 @@ _NODE_WEIGHTS = np.column_stack([1 - NODES, 1 + NODES]) / 2
 _MAX_SCANS, _ENOUGH_SCANS = 80, 32  # For each edge: of a lone light, and of one among many.
 _MIN_LONE_EDGE = 25.0  # Pixels.
 _OUTLINE_SIGMA = 0.7  # Pixels, of a side that only the blob's outline gives.
+_MOST_AREA, _MOST_AREA_IF_CUT = 1.4, 3.0  # Within the four edges, over that of the blob's hull.
+_STRAY = 2.0  # Times the outline's own uncertainty.
 _SPREAD = 1 / math.sqrt(3)  # The standard deviation of t along an edge.
 
 
@@ -40,14 +42,14 @@ def _step_model() -> np.ndarray:
 _MODEL, _UNSEEN = _step_model(), np.full((4, FIT_ENTRIES), np.nan)
 
 
-def measure_rectangle(view: View, blob: Blob, base: float) -> Light | str:
-    """The light, or the reason why it is none."""
+def measure_rectangle(view: View, blob: Blob, base: float) -> Light | None:
+    """None unless its edges are sharp, straight and where its outline is."""
     outline = trace_outline(blob, view)
     if outline is None:
-        return "no regular shape"
+        return None
     fits = _fit_edges(view, blob, outline)
-    if isinstance(fits, str):
-        return fits
+    if fits is None:
+        return None
     is_strip = blob.aspect >= STRIP_ASPECT
     if is_strip:
         lengths = np.nan_to_num(np.hypot(*(fits[:, :2] - fits[:, 2:4]).T))
@@ -56,8 +58,9 @@ def measure_rectangle(view: View, blob: Blob, base: float) -> Light | str:
     whole = not math.isnan(sum(fits[:, 0].tolist()))
     polygon = edges.polygon if whole else blob.hull
     # A corner may lie outside the image, but not far: that would be a sliver of something else.
-    if not (edges.are_sound and cv2.contourArea(polygon) < 3 * blob.area):
-        return "the edges do not close"
+    most = (_MOST_AREA_IF_CUT if blob.is_cut else _MOST_AREA) * blob.area / min(blob.solidity, 1)
+    if not (edges.are_sound and cv2.contourArea(polygon) < most and _follow_outline(fits, blob)):
+        return None
     center = blob.center if blob.is_cut else edges.middle(blob.center)
     face = sample_face(view.image, polygon, base, exact=whole)
     marker = find_marker(view.image, face, blob.area) if face and whole else None
@@ -67,7 +70,17 @@ def measure_rectangle(view: View, blob: Blob, base: float) -> Light | str:
     return Light(blob, face, edges.sighting(sigmas, growth, shape, marker), center)
 
 
-def _fit_edges(view: View, blob: Blob, outline: Outline) -> np.ndarray | str:
+def _follow_outline(fits: np.ndarray, blob: Blob) -> bool:
+    """Whether no edge has strayed into the halo, or onto something beside the light."""
+    stripes = blob.region.stripes
+    reach = _STRAY * (blob.scale + blob.softness) + (stripes.widest if stripes else 0)
+    return all(
+        math.isnan(point[0]) or cv2.pointPolygonTest(blob.hull, point, True) > -reach
+        for point in fits[:, :4].reshape(8, 2).tolist()
+    )
+
+
+def _fit_edges(view: View, blob: Blob, outline: Outline) -> np.ndarray | None:
     """A row for each of the four edges, of NaN if it was not seen."""
     curves, inward = view.curves(_NODE_WEIGHTS @ outline.ends), -1.0 if view.transposed else 1.0
     most = max(_MAX_SCANS * 2 // max(view.regions, 2), _ENOUGH_SCANS)
@@ -85,9 +98,7 @@ def _fit_edges(view: View, blob: Blob, outline: Outline) -> np.ndarray | str:
     if seen >= 3 or (blob.is_cut and (seen == 2 or (seen and lone))):
         fits[failed] = np.nan
         return fits
-    if not all(flags[slot][1] for slot in failed):
-        return "curved edges"
-    return "no sharp edge" if failed else "too few straight edges"
+    return None
 
 
 def _side_of_outline(curve: np.ndarray, inward: float) -> list[float]:

@@ -18,7 +18,7 @@ from vp4l_ros import kernels
 from vp4l_ros.detection.profiles import Bands, Face, sample_face
 
 BRIDGED_ROWS, BRIDGED_COLUMNS = 9, 5  # In cells: dark stripes, and the bars of a louvre.
-MAX_REGIONS = 96
+MAX_REGIONS = 160
 CLIPPED = 250  # A grey level; compression and noise take a few from 255.
 _NEAR_TOP, _BRIGHTEST = 0.8, 0.9  # Of the way from the ceiling's level to the highest.
 _FEW_CELLS = 0.03  # Of the image.
@@ -51,7 +51,7 @@ class Exposure:
     @property
     def is_dark(self) -> bool:
         """As under a short exposure, where a light has room to be dim."""
-        return self.threshold < self.top / 3
+        return self.threshold < self.top / 2.5
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,16 +7,16 @@ from dataclasses import replace
 import numpy as np
 
 from vp4l_ros.detection.blobs import Blob
-from vp4l_ros.detection.grouping import is_texture, join_twin_tubes
+from vp4l_ros.detection.clutter import MOST_DOUBT, judge_blobs
+from vp4l_ros.detection.grouping import join_twin_tubes
 from vp4l_ros.detection.light import Light
+from vp4l_ros.detection.necks import part_at_neck
 from vp4l_ros.detection.profiles import sample_face
 from vp4l_ros.detection.regions import Exposure
 from vp4l_ros.detection.shapes import measure
 from vp4l_ros.detection.view import View
 
-MAX_LIGHTS = 48
-_MAX_MEASURED = 96  # This bounds the time that clutter can take.
-_GLARE = 0.4  # Of the level of the brightest light in the same region.
+MAX_LIGHTS = 80  # This bounds the time that a frame can take.
 _ENOUGH_BANDS = 8
 _RING = np.exp(2j * np.pi * np.arange(8) / 8)
 
@@ -25,25 +25,24 @@ def select_lights(
     view: View, blobs: list[Blob], exposure: Exposure
 ) -> tuple[list[Light], list[tuple[Blob, str]]]:
     """The lights, the most prominent first, and the reason for every other blob."""
+    blobs = [part for blob in blobs for part in part_at_neck(blob, exposure)]
+    likely: list[Blob] = []
+    rejected = []
+    verdicts = zip(judge_blobs(view.image, blobs, exposure), blobs, strict=True)
+    # The likeliest go first, so that large clutter cannot crowd out small lamps.
+    for (doubt, reason), blob in sorted(verdicts, key=lambda verdict: verdict[0]):
+        if doubt > MOST_DOUBT or len(likely) == MAX_LIGHTS:
+            rejected.append((blob, reason if doubt > MOST_DOUBT else "too many lights"))
+        else:
+            likely.append(blob)
     lights: list[Light] = []
-    rejected, measured = [], 0
-    # The brightest go first, so that they are there to explain their glare.
-    for blob in sorted(join_twin_tubes(blobs), key=lambda blob: -blob.area * blob.peak**3):
+    for blob in sorted(join_twin_tubes(likely), key=lambda blob: -blob.area * blob.peak**3):
         if any(_is_part_of(blob, each.blob) for each in lights):
             continue
-        beside = (each.blob.peak for each in lights if each.blob.region is blob.region)
-        if len(lights) == MAX_LIGHTS or measured == _MAX_MEASURED:
-            rejected.append((blob, "too many lights"))
-        elif is_texture(blob, blobs):
-            rejected.append((blob, "part of a bright surface"))
-        elif blob.peak < _GLARE * max(beside, default=0):
-            rejected.append((blob, "glare of a brighter light"))
+        if light := measure(view, blob, exposure):
+            lights.append(light)
         else:
-            light, measured = measure(view, blob, exposure), measured + 1
-            if isinstance(light, str):
-                rejected.append((blob, light))
-            else:
-                lights.append(light)
+            rejected.append((blob, "beyond the lens model"))
     lights = [_with_halo(view, light, lights, exposure) for light in lights]
     lights.sort(key=_prominence, reverse=True)
     return lights, rejected
@@ -55,7 +54,8 @@ def _prominence(light: Light) -> tuple[bool, float]:
 
 def _is_part_of(blob: Blob, light: Blob) -> bool:
     """Two regions can lead to one outline, or to a light and to a bright patch on it."""
-    return abs(blob.center - light.center) < light.length / 2 and light.holds(blob.center)
+    is_near = abs(blob.center - light.center) < light.length / 2
+    return is_near and not light.is_remnant and light.holds(blob.center)
 
 
 def _with_halo(view: View, light: Light, lights: list[Light], exposure: Exposure) -> Light:

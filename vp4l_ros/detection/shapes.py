@@ -10,8 +10,7 @@ import cv2
 import numpy as np
 
 from vp4l_ros.detection.blobs import Blob
-from vp4l_ros.detection.clutter import is_soft, is_tube, why_no_light
-from vp4l_ros.detection.discs import measure_disc, round_part
+from vp4l_ros.detection.discs import measure_disc
 from vp4l_ros.detection.light import Light
 from vp4l_ros.detection.profiles import sample_face
 from vp4l_ros.detection.rectangles import measure_rectangle
@@ -22,82 +21,66 @@ from vp4l_ros.detection.view import View
 from vp4l_ros.luminaires.luminaire import Shape
 from vp4l_ros.luminaires.observations import Sighting
 
-_MIN_DIAMETER, _MIN_STRIP_LENGTH = 5.5, 16.0  # Pixels.
 _MIN_RECTANGLE_WIDTH = 7.0  # Pixels: a thinner light has no room for the scans of four edges.
 _STRIP_ASPECT = 6.5
 _ARC_SCATTER = 0.012  # Of the blob's length. The two sides at a corner leave twice that.
 # Two borders cut an ellipse to at most 0.69 and 0.95 of these, whatever its slant.
 _SQUAREST_ARC, _MOST_TRIANGULAR_ARC = 0.75, 0.97
-_LONGEST_ROUND = 3.0  # Length over width, of a disc seen at a slant.
-_COARSE_SOLIDITY = 0.93  # Of its hull. A patch of lit wall is more ragged.
-_MIN_CUT_LENGTH = 30.0  # Pixels: less of a light at the border says nothing of its place.
+_LONGEST_DISC, _LONGEST_GLOW = 3.0, 1.4  # Length over width. Only a disc is foreshortened.
+_SOFT = 2.0  # Pixels at VGA. An outline that exposure moves further follows bloom, and no edge.
 _ROUND = 0.5  # Halfway from an ellipse to a triangle or a parallelogram.
 
 
-def measure(view: View, blob: Blob, exposure: Exposure) -> Light | str:
-    """The light, or the reason why it is none."""
-    light = _refined(view, blob, exposure)
-    if isinstance(light, str) and light in ("too dim", "too small"):
-        return light
-    silhouette = trace_silhouette(view, blob if isinstance(light, str) else light.blob)
+def measure(view: View, blob: Blob, exposure: Exposure) -> Light | None:
+    """With edges or a spot where it has them, and otherwise coarse. None beyond the lens model."""
+    silhouette = trace_silhouette(view, blob)
     if silhouette is None:
-        return "beyond the lens model"
-    if not isinstance(light, str):
+        return None
+    is_soft = blob.softness > _SOFT * exposure.grain
+    if not blob.is_remnant and (light := _refined(view, blob, exposure.ceiling, is_soft)):
         return replace(light, sighting=replace(light.sighting, silhouette=silhouette))
-    is_bright = exposure.is_dark or exposure.is_brightest(blob.peak)
-    is_large = blob.width > _MIN_DIAMETER and blob.length > _MIN_CUT_LENGTH * blob.is_cut
-    if not (is_bright and is_large and blob.solidity > _COARSE_SOLIDITY):
-        return light
-    face = sample_face(view.image, blob.hull, exposure.ceiling)
-    return Light(blob, face, Sighting.coarse(0, silhouette, _likeliest_shape(blob)), blob.center)
+    sighting = Sighting.coarse(0, silhouette, _likeliest_shape(blob, is_soft))
+    # Halfway between the ends: bloom at one of them would draw the centroid.
+    along = cmath.rect(1, blob.heading)
+    reaches = ((blob.hull @ [1, 1j] - blob.center) / along).real
+    center = blob.center + along * float(reaches.min() + reaches.max()) / 2
+    return Light(blob, sample_face(view.image, blob.hull, exposure.ceiling), sighting, center)
 
 
-def _likeliest_shape(blob: Blob) -> Shape:
-    if blob.aspect > _LONGEST_ROUND:
+def _likeliest_shape(blob: Blob, is_soft: bool) -> Shape:
+    if blob.aspect > _LONGEST_DISC:
         return Shape.STRIP
-    is_round = _is_arc(blob) if blob.is_cut else blob.squareness < _ROUND
-    return Shape.DISC if is_round else Shape.RECTANGLE
+    if not (_is_arc(blob) if blob.is_cut else blob.squareness < _ROUND and blob.is_solid):
+        return Shape.RECTANGLE
+    is_tube_in_bloom = is_soft and blob.aspect > _LONGEST_GLOW and not blob.is_cut
+    return Shape.STRIP if is_tube_in_bloom else Shape.DISC
 
 
-def _refined(view: View, blob: Blob, exposure: Exposure) -> Light | str:
-    """The light with its edges or its spot, or the reason why it has neither."""
-    base = exposure.ceiling
-    if reason := why_no_light(view.image, blob, exposure):
-        is_joined = reason == "no regular shape" and exposure.is_brightest(blob.peak)
-        part = is_joined and (round_part(blob.core or blob) or round_part(blob))
-        return measure_disc(view, part, base) if part else reason
+def _refined(view: View, blob: Blob, base: float, is_soft: bool) -> Light | None:
     is_thin = blob.width < _MIN_RECTANGLE_WIDTH and blob.aspect > 2
-    grain = 1 if exposure.is_dark else exposure.grain**0.75
-    if blob.length < grain * _MIN_STRIP_LENGTH if is_thin else blob.width < grain * _MIN_DIAMETER:
-        return "too small"
     # A broad light has ends that are edges in their own right.
     is_broad = blob.width > 2.5 * _MIN_RECTANGLE_WIDTH and not blob.is_cut
     is_strip = is_thin or blob.tubes > 1 or blob.aspect > _STRIP_ASPECT * (1.5 if is_broad else 1)
-    if not is_strip and (answer := _as_disc(view, blob, base)):
-        return answer
-    if is_soft(blob, exposure):
-        return measure_strip(view, blob, base) if is_tube(blob, exposure) else "no sharp edge"
-    if is_strip:
-        return measure_strip(view, blob, base)
-    light = measure_rectangle(view, blob, base)
-    if isinstance(light, str) and blob.aspect > 2.5 and blob.is_solid:
-        return measure_strip(view, blob, base)
-    return light
+    if not is_strip and _may_be_round(blob):
+        if blob.is_cut:
+            return None
+        if disc := measure_disc(view, blob, base, is_soft):
+            return disc
+    if is_soft:
+        return None
+    if not is_strip and (rectangle := measure_rectangle(view, blob, base)):
+        return rectangle
+    is_long = is_strip or (blob.aspect > 2.5 and blob.is_solid)
+    return measure_strip(view, blob, base) if is_long else None
 
 
-def _as_disc(view: View, blob: Blob, base: float) -> Light | str | None:
-    """The disc, or why what may be one is of no use; None if it is not round."""
+def _may_be_round(blob: Blob) -> bool:
     if blob.is_cut:
-        if blob.width < 2 * _MIN_RECTANGLE_WIDTH and blob.aspect < 2:
-            return "cut by the border"
-        return "round, and cut by the border" if _is_arc(blob) else None
+        return (blob.width < 2 * _MIN_RECTANGLE_WIDTH and blob.aspect < 2) or _is_arc(blob)
     if blob.region.stripes:
         # Stripes cut the top and the bottom off a disc, and leave a glow with any outline.
-        may_be_round = blob.squareness < 1.2 * _ROUND or blob.step < 0.8 * blob.level
-    else:
-        may_be_round = max(blob.triangularity, blob.squareness) < _ROUND
-    disc = measure_disc(view, blob, base) if may_be_round else None
-    return disc if isinstance(disc, Light) else None
+        return blob.squareness < 1.2 * _ROUND or blob.step < 0.8 * blob.level
+    return max(blob.triangularity, blob.squareness) < _ROUND and blob.is_solid
 
 
 def _is_arc(blob: Blob) -> bool:

@@ -35,27 +35,27 @@ class _Side(NamedTuple):
     level: float
 
 
-def measure_strip(view: View, blob: Blob, base: float) -> Light | str:
-    """The light, or the reason why it is none."""
+def measure_strip(view: View, blob: Blob, base: float) -> Light | None:
+    """None unless its sides are straight and distinct."""
     curve = _centre_line(view, blob)
     if curve is None:
-        return "beyond the lens model"
+        return None
     stripes, table = blob.region.stripes, np.zeros((2, len(_Side._fields)))
     reach = 2.5 + blob.scale + 0.1 * blob.width / blob.tubes**2
     kernels.fit_strip_sides(view.image, curve, blob.width / 2, reach, bool(stripes), table)
     sides = [_Side(*each) for each in table.tolist()]
     width = sides[0].distance + sides[1].distance
     if min(each.found for each in sides) < _MIN_FOUND or width <= 0:
-        return "cut by the border" if blob.is_cut else "no sharp edge"
+        return None
     if max(each.scatter for each in sides) > 0.4 + 0.1 * width + (stripes.depth if stripes else 0):
-        return "curved edges"
+        return None
 
     softness = max((sides[0].width + sides[1].width) / 2 - _SHARP_WIDTH, 0)
     thinness = math.exp(-((width / (2 * _BLUR_WIDTH)) ** 4))
     # Blur widens a thin strip: take that out, and say how little the width is known.
     excess = (width - math.sqrt(max(width**2 - thinness * _BLUR_WIDTH**2, 0.5))) / 2
     clipped = min(each.level for each in sides) > 245
-    growth = 0.05 + 0.35 * thinness + softness + 0.8 * clipped
+    growth = 0.05 + 0.35 * thinness + softness + clipped * (0.8 + min(2 * blob.softness, width / 3))
 
     def side_point(side: int, t: float, depth: float = 0.0) -> complex:
         x, y, dx, dy, _ = kernels.curve_at(curve, t)
@@ -80,7 +80,7 @@ def measure_strip(view: View, blob: Blob, base: float) -> Light | str:
         points, sigmas = points[[0, 3, 2, 1], :, ::-1], sigmas[[0, 3, 2, 1]]
     edges = Edges(view, np.ascontiguousarray(points)[..., None].view(float))
     if not edges.are_sound:
-        return "the edges do not close"
+        return None
     steps = np.linspace(-1, 1, 5).tolist()
     ring = [side_point(side, (1 - 2 * side) * t) for side in (0, 1) for t in steps]
     face = sample_face(view.image, np.array(ring)[:, None].view(float), base)

@@ -42,6 +42,7 @@ from vp4l_ros.kernels import (
     sides,
     stripes,
     strips,
+    surroundings,
     views,
 )
 
@@ -142,5 +143,8 @@ count_changes = _fastest(stripes.count_changes)
 measure_bends = _fastest(stripes.measure_bends)
 fit_strip_end = _fastest(strips.fit_strip_end)
 fit_strip_sides = _fastest(strips.fit_strip_sides)
+scan_surroundings = _fastest(surroundings.scan_surroundings)
+simplify_hull = _fastest(surroundings.simplify_hull)
+step_spread = _fastest(surroundings.step_spread)
 add_view_noise = _fastest(views.add_view_noise)
 linearize_views = _fastest(views.linearize_views)
