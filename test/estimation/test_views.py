@@ -100,7 +100,7 @@ def test_kalmans_form_gives_the_first_step_of_least_squares():
     fit = solve([factor], mean, layout, Prior(mean, np.linalg.inv(covariance)), settled=np.inf)
     np.testing.assert_allclose(update.step, layout.difference(fit.variables, mean), atol=1e-9)
     np.testing.assert_allclose(update.covariance, fit.covariance, atol=1e-11)
-    assert sum(innovations.chi_squares(0.001, views.seen)) == pytest.approx(fit.cost)
+    assert sum(innovations.chi_squares(0.001)) == pytest.approx(fit.cost)
     assert update.cost == pytest.approx(fit.cost)
 
 

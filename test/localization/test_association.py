@@ -32,7 +32,8 @@ def frame(luminaires=DRIVE.map, motion=None, planar=True):
 
 def matched(seen, miss=0.0, sigma=0.01):
     belief = Belief.around(SEEN.truth @ Pose.from_xy_yaw(miss, 0, 0), np.full(6, sigma), seen)
-    return {m.luminaire.id for m in associate(belief, seen, Survey(), 0, ()).matches}
+    matches = associate(belief, seen, Survey(), 0, ()).matches
+    return {m.luminaire.id for m in matches if m.sighting in SEEN.sightings}  # With every side.
 
 
 def test_the_gate_follows_the_beliefs_uncertainty():

@@ -32,21 +32,20 @@ class Innovations:
         self._carried = jacobian.dot(covariance)
         self._spread = self._carried.dot(jacobian.T)
 
-    def chi_squares(self, slack: float, used: np.ndarray) -> list[float]:
-        """Each match's, given all before it, over the (n, 8) rays that are `used`."""
-        spread, residuals = self._with_noise(slack), self.linear.residuals * used
-        if len(dropped := (used != self.linear.views.seen).ravel().nonzero()[0]):
-            spread[dropped], spread[:, dropped], spread[dropped, dropped] = 0, 0, 1
-        whitened = blas.dtrsv(cholesky(spread), residuals.ravel(), lower=True)
+    def chi_squares(self, slacks: np.ndarray | float) -> list[float]:
+        """Each match's, given all before it. `slacks` are the metres by which each may be off."""
+        root = cholesky(self.covariance(slacks))
+        whitened = blas.dtrsv(root, self.linear.residuals.ravel(), lower=True)
         return [sum(each) for each in (whitened * whitened).reshape(-1, 8).tolist()]
 
-    def update(self, slack: float) -> Update:
-        root = cholesky(self._with_noise(slack))
+    def update(self, slacks: np.ndarray | float) -> Update:
+        root = cholesky(self.covariance(slacks))
         whitened = blas.dtrsv(root, self.linear.residuals.ravel(), lower=True)
         gain = blas.dtrsm(1.0, root, self._carried.T, side=True, lower=True, trans_a=True)
         covariance = self._covariance - gain.dot(gain.T)
         return Update(-gain.dot(whitened), covariance, float(whitened.dot(whitened)))
 
-    def _with_noise(self, slack: float) -> np.ndarray:
-        kernels.add_diagonal_blocks(self.linear.noise(slack), spread := self._spread.copy())
+    def covariance(self, slacks: np.ndarray | float) -> np.ndarray:
+        """S, as (8 n, 8 n)."""
+        kernels.add_diagonal_blocks(self.linear.noise(slacks), spread := self._spread.copy())
         return spread

@@ -18,7 +18,7 @@ from vp4l_ros.luminaires.luminaire import MAX_ID, MODULATIONS, Luminaire
 
 _KEYS = (
     *("id", "vertices", "center", "size", "yaw_deg", "diameter", "normal"),
-    *("modulation", "frequency_hz", "marker", "sigma", "name"),
+    *("modulation", "frequency_hz", "marker", "sigma", "wander", "seen_within", "name"),
 )
 MAX_SIGMA = 0.5  # Metres. More is likely to be in millimetres, and would place no robot.
 # Metres beyond which a size must be in another unit. Only a narrow row runs the length of a hall.
@@ -34,10 +34,10 @@ def check_keys(keys: Iterable[str], known: tuple[str, ...]) -> None:
             raise InputError(f"unknown key {shown(key)}; {hint}")
 
 
-def parse_sigma(value: object, default: float = 0.0) -> float:
-    sigma = default if is_null(value) else parse_number(value, "sigma")
+def parse_sigma(value: object, default: float = 0.0, name: str = "sigma") -> float:
+    sigma = default if is_null(value) else parse_number(value, name)
     if not 0 <= sigma <= MAX_SIGMA:
-        raise InputError(f"sigma is {sigma:g}, but must be from 0 to {MAX_SIGMA} metres")
+        raise InputError(f"{name} is {sigma:g}, but must be from 0 to {MAX_SIGMA} metres")
     return sigma
 
 
@@ -56,6 +56,8 @@ def parse_luminaire(entry: dict[str, Any], default_sigma: float = 0.0) -> Lumina
             frequency_hz=frequency,
             marker=_marker(entry["marker"], luminaire) if "marker" in entry else None,
             sigma=parse_sigma(entry.get("sigma"), default_sigma),
+            wander=parse_sigma(entry.get("wander"), name="wander"),
+            seen_within=_seen_within(entry.get("seen_within", [])),
         )
 
 
@@ -109,6 +111,15 @@ def _signal(entry: dict[str, Any]) -> tuple[str, float | None]:
     if not 100 <= frequency <= 100_000:
         raise InputError(f"frequency_hz is {frequency:g}, but must be from 100 to 100000")
     return "frequency", frequency
+
+
+def _seen_within(value: object) -> tuple[float, ...]:
+    if not isinstance(value, list):
+        raise InputError(f"seen_within must be a list of distances, not {shown(value)}")
+    ranges = tuple(parse_number(metres, "seen_within") for metres in value)
+    if min(ranges, default=0) < 0:
+        raise InputError("seen_within holds a negative distance")
+    return ranges
 
 
 def _marker(value: object, luminaire: Luminaire) -> np.ndarray:

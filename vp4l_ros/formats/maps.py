@@ -59,6 +59,8 @@ def _entry(luminaire: Luminaire) -> dict[str, Any]:
         "frequency_hz": _rounded(luminaire.frequency_hz),
         "marker": _rounded(luminaire.marker),
         "sigma": _rounded(min(luminaire.sigma, MAX_SIGMA)) or None,
+        "wander": round(min(luminaire.wander, MAX_SIGMA), 4) or None,
+        "seen_within": [round(metres, 1) for metres in luminaire.seen_within] or None,
     }
     return {key: value for key, value in entry.items() if value is not None}
 

@@ -99,11 +99,14 @@ class Evidence:
         if not frame.lights:  # The lens may be covered.
             return 0.0
         matches = {match.sighting.track: match for match in tracked.matches}
+        rough = {match.sighting.track: match.luminaire.id for match in tracked.rough}
         camera, change = tracked.belief.camera, 0.0
         mixed = 0 < len(frame.map.sending("none")) < len(frame.map)
         for light in frame.lights:
             if match := matches.get(light.track):
                 change += self._matched(light, match, mixed)
+            elif light.track in rough and light.anonymous:
+                self._terms.setdefault(rough[light.track], 0.0)
             elif light.is_telling and (light.luminaire or (light.anonymous and len(frame.map))):
                 change += self._unmatched(light, camera, frame)
         for luminaire in expected_in_view(camera, frame) if expects else ():
@@ -182,7 +185,7 @@ def _log_chance_of_survey(scale: float) -> float:
 def expected_in_view(camera: Pose, frame: Frame) -> list[Luminaire]:
     luminaires, centers, _ = frame.map.around(camera.position)
     visible = frame.field_of_view.shows(camera, centers).tolist()
-    return list(compress(luminaires, visible))
+    return [each for each in compress(luminaires, visible) if each.shows_from(camera.position)]
 
 
 def _stripes_agree(light: SeenLight, luminaire: Luminaire) -> bool:

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from vp4l_ros.estimation.silhouettes import with_shapes
 from vp4l_ros.geometry.pose import Pose
 from vp4l_ros.localization.field_of_view import FieldOfView
 from vp4l_ros.localization.intake.capture import Capture
@@ -84,7 +85,8 @@ class Frame:
 def pair_by_track(capture: Capture, luminaire_map: LuminaireMap) -> list[SeenLight]:
     by_track = {identity.track: identity for identity in capture.identities}
     lights = []
-    for sighting in capture.sightings[:MAX_LIGHTS]:
+    to_level = (capture.mount or _NO_MOUNT).rotation
+    for sighting in with_shapes(capture.sightings[:MAX_LIGHTS], to_level):
         identity = by_track.get(sighting.track) or Identity(sighting.track)
         luminaire = None
         # Where the map and the broadcast disagree, we cannot know which of them is right.

@@ -16,7 +16,13 @@ from vp4l_ros.estimation.matches import Match
 from vp4l_ros.estimation.variables import Variables
 from vp4l_ros.estimation.view_fit import expected_chi_squares, fit_tolerantly, fit_views
 from vp4l_ros.estimation.views import Views
-from vp4l_ros.localization.association import MAX_MATCHES, Association, associate
+from vp4l_ros.localization.association import (
+    MAX_MATCHES,
+    Association,
+    associate,
+    side_count,
+    slacks_of,
+)
 from vp4l_ros.localization.belief import Belief
 from vp4l_ros.localization.frame import Frame
 from vp4l_ros.localization.prediction import predict
@@ -37,6 +43,7 @@ _REVIEW_EVERY, _EARLY_REVIEWS = 4, 3
 class Filter:
     belief: Belief
     matches: Sequence[Match] = ()  # In the latest frame.
+    rough: Sequence[Match] = ()  # Further lights that lay on a luminaire, but corrected nothing.
     survey: Survey = field(default_factory=Survey)
     slack: float = 0.0  # Metres of misfit that no variable explains, met lately.
     ride: Ride = field(default_factory=Ride)
@@ -65,6 +72,7 @@ class Filter:
     def correct(self, frame: Frame) -> None:
         association, followed = self._associate(frame), bool(self.matches)
         self.belief, self.matches = association.belief, association.matches
+        self.rough = association.rough
         if association.innovations:
             prior, self.belief = self.belief, self._updated(association.innovations, frame)
             if followed and self.last_fix_ns and frame.motion.path:
@@ -83,9 +91,11 @@ class Filter:
         arguments = (frame, self.survey, self.slack, settled)
         found = associate(self.belief, *arguments)
         self.slipped = False
-        if followed - {match.sighting.track for match in found.matches}:
+        sides = {match.sighting.track: side_count(match.sighting) for match in found.matches}
+        before = (match.sighting for match in self.matches if match.sighting.track in followed)
+        if any(sides.get(sighting.track, 0) < side_count(sighting) for sighting in before):
             slipped = associate(self.belief.widened(_slip(frame)), *arguments)
-            if len(slipped.matches) > len(found.matches):
+            if slipped.cost + gate(3, _SLIP_ALARM) < found.cost:
                 self.slipped = not found.matches
                 return slipped
         return found
@@ -93,7 +103,7 @@ class Filter:
     def _updated(self, innovations: Innovations, frame: Frame) -> Belief:
         """One linear step does for most images. The others are fitted until they settle."""
         belief, views = self.belief, innovations.linear.views
-        step, covariance, cost = innovations.update(self.slack)
+        step, covariance, cost = innovations.update(slacks_of(views.matches, self.slack))
         variables, slack = belief.layout.moved(belief.variables, step), self.slack
         is_linear = max(map(abs, step[:6].tolist())) < _LINEAR_RANGE
         if not is_linear or cost > _surprising_cost(views):
@@ -108,7 +118,7 @@ class Filter:
     def _fit(self, views: Views, start: Variables, frame: Frame) -> tuple[Fit, float]:
         """Also gives the slack that the usual match needed."""
         belief, layout = self.belief, self.belief.layout
-        slacks = np.full(len(views.matches), self.slack)
+        slacks = slacks_of(views.matches, self.slack)
         fit = fit_views(views, start, layout, belief.as_prior(), slacks, _LINEAR_RANGE)
         if frame.motion.step and fit.cost - fit.chi_squares[0].sum() > gate(3, _SLIP_ALARM):
             # Few lights cannot tell a slip from a tilt, and the slip is far likelier.
@@ -120,7 +130,8 @@ class Filter:
             # The robot slipped or the model is off. Allow for the first, then measure the other.
             prior = belief.widened(_slip(frame)).as_prior()
             fit, slacks = fit_tolerantly(views, fit.variables, layout, prior, slacks)
-        return fit, median(slacks.tolist())
+        beyond_wander = slacks**2 - slacks_of(views.matches, 0) ** 2
+        return fit, math.sqrt(max(median(beyond_wander.tolist()), 0))
 
     def _review(self, frame: Frame) -> None:
         """Learn the survey's error, and let go of the luminaires that have left the view."""

@@ -19,6 +19,7 @@ MAX_ID = 65535
 _CORNER_SIGNS = np.array([[-1.0, -1, 0], [1, -1, 0], [1, 1, 0], [-1, 1, 0]])
 _SURVEY_TOLERANCE = 0.012  # Metres by which a vertex may miss the best-fitting rectangle.
 _MIN_SIDE = 0.005
+UNHIDDEN = 99.0  # Metres: `seen_within` for a sector in which nothing is known to be in the way.
 STRIP_ASPECT = 7.0  # A rectangle at least this many times as long as wide is a strip.
 
 

@@ -145,7 +145,8 @@ class Sighting:
         if spot := self.spot:
             return np.diag([spot.sigma**2, spot.sigma**2, spot.radius_sigma**2, 1, 1, 1, 1, 1])
         if self.edge_covariance is not None:
-            return self.edge_covariance
+            seen = self.seen_edges.repeat(2)
+            return np.where(seen & seen[:, None], self.edge_covariance, np.eye(8))
         errors = (self.edge_sigmas, self.shift_sigmas, self.growth_sigma)
         kernels.fill_ray_covariance(self.ray_table, *errors, covariance := np.empty((8, 8)))
         return covariance

@@ -27,7 +27,7 @@ from vp4l_ros.estimation.travel import ODOMETRY, Steps, places_of
 from vp4l_ros.estimation.variables import LENS, LUMINAIRES, POSE, TWIST, Layout, Poses
 from vp4l_ros.estimation.views import ViewResiduals, Views
 from vp4l_ros.luminaires.luminaire import Luminaire
-from vp4l_ros.mapping.faces import hits_of, outline_faces, seen_edges
+from vp4l_ros.mapping.faces import extend_unseen_edges, hits_of, seen_edges
 from vp4l_ros.mapping.graph import IN_MAP_FRAME, Graph
 from vp4l_ros.mapping.lens import LENS_SIGMAS
 from vp4l_ros.mapping.light_priors import (
@@ -40,7 +40,7 @@ from vp4l_ros.mapping.light_priors import (
 from vp4l_ros.mapping.reference import ReferenceNoise, robust_sigmas
 from vp4l_ros.mapping.robot_priors import RobotPriors
 from vp4l_ros.mapping.settings import MappingSettings
-from vp4l_ros.mapping.slack import learn_slacks, slack_whitening
+from vp4l_ros.mapping.slack import judge_sides, learn_slacks, slack_whitening
 
 _ANY_LUMINAIRE = Luminaire.disc(0, (0, 0, 1), 1)  # Views take the faces from the variables.
 _DISC_AXES = np.array([1, 1, 1, 0, 0, 0, 1, 0], bool)
@@ -91,6 +91,7 @@ class Adjustment:
         """A round that changes the lens greatly is only roughly right, and does not count."""
         graph = self.graph
         for _ in range(rounds + _SPARE_ROUNDS):
+            judge_sides(graph.sights, self.residuals())
             factors, layout = [*self._factors(), *more], self._layout()
             settled = _SETTLED * len(graph.sights) / self._alike
             fit = solve(factors, graph.variables, layout, max_steps=steps, settled=settled)
@@ -102,7 +103,7 @@ class Adjustment:
             self._learn_floor()
             self._learn_tilts()
             self.reference.learn(graph)
-            outline_faces(graph, np.ones(graph.light_count, bool), only_unseen=True)
+            extend_unseen_edges(graph)
             change = np.abs(graph.variables[LENS]).max()
             if change > _LINEAR_LENS_CHANGE:
                 self.apply_lens()

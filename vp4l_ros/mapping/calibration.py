@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from vp4l_ros.estimation.planar import on_plane
 from vp4l_ros.estimation.travel import ODOMETRY, STAMP_OFFSET, places_of
 from vp4l_ros.estimation.variables import LENS, MOUNT, ROW_TIME
 from vp4l_ros.geometry.camera import Camera
@@ -15,7 +16,6 @@ from vp4l_ros.localization.settings import LocalizerSettings
 from vp4l_ros.mapping.adjustment import Adjustment
 from vp4l_ros.mapping.graph import Graph
 from vp4l_ros.mapping.lens import Lens
-from vp4l_ros.mapping.planar import on_plane
 
 _TURNS = "drive curves to the left and to the right"
 _ODOMETRY = "record odometry or give --reference, and "

@@ -15,6 +15,7 @@ import numpy as np
 from scipy import ndimage
 
 from vp4l_ros.errors import InputError
+from vp4l_ros.estimation.silhouettes import outline_rays
 from vp4l_ros.estimation.travel import ODOMETRY, STAMP_OFFSET, places_of
 from vp4l_ros.estimation.variables import LUMINAIRES, MOUNT, POSE, Faces, Poses
 from vp4l_ros.geometry.pose import Pose
@@ -40,6 +41,7 @@ class Sights:
     periods: np.ndarray  # Rows, of its track's stripes if it is a frequency beacon; else 0.
     plain: np.ndarray  # Whether the decoder saw it to have no stripes.
     slacks: np.ndarray  # Pixels of misfit that its light shows beyond the detector's noise.
+    rough: np.ndarray  # (n, 4): its sides that are something else's, and not its light's edges.
     known: np.ndarray  # The index of its light among the known luminaires, or -1.
 
     def __len__(self) -> int:
@@ -55,6 +57,15 @@ class Sights:
     @property
     def measured(self) -> np.ndarray:
         return self.table[..., 4] > 0
+
+    @property
+    def sharp(self) -> np.ndarray:
+        """(n, 8): the rays that count."""
+        return np.asarray(self.measured & ~self.rough.repeat(2, 1))
+
+    @cached_property
+    def outlines(self) -> np.ndarray:
+        return np.array([outline_rays(sighting) for sighting in self.corrected])
 
     @cached_property
     def discs(self) -> np.ndarray:

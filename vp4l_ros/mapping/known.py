@@ -12,7 +12,7 @@ from vp4l_ros.mapping.adjustment import Adjustment
 from vp4l_ros.mapping.graph import NO_ID
 from vp4l_ros.mapping.light_priors import FEW_KNOWN, known_sigmas
 from vp4l_ros.mapping.plan import Plan, gaps_between, near_pairs
-from vp4l_ros.mapping.selection import chances_to_see, sight_ranges
+from vp4l_ros.mapping.visibility import chances_to_see, sight_ranges
 
 _NEAR = 0.12  # Metres within which a light may be a known one, before they are tied.
 _LEAST_MOVE = 0.015  # Metres. Less is not told from the two maps' own errors.
@@ -50,7 +50,7 @@ def compare_with_known(adjustment: Adjustment) -> Comparison:
         adjustment, np.full(len(known), _MOST_MOVE), named_anywhere=True, given=tied
     )
     reach = np.full(len(known), np.median(sight_ranges(graph)))
-    chances = chances_to_see(graph, Faces.of(known), reach)
+    chances = np.array([len(each) for each in chances_to_see(graph, Faces.of(known), reach)])
     missed = chances >= _CHANCES
     # A plain one has moved only if its old place was seen to be empty.
     ids = graph.of_lights(graph.sights.ids)

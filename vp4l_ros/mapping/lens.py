@@ -10,7 +10,7 @@ import numpy as np
 
 from vp4l_ros.estimation.travel import places_of
 from vp4l_ros.geometry.camera import Camera
-from vp4l_ros.luminaires.observations import Sighting
+from vp4l_ros.luminaires.observations import SILHOUETTE_POINTS, Sighting
 
 # The weights: the focal length and the aspect as logarithms, the principal point in image widths,
 # and three radial coefficients. These are their usual errors.
@@ -97,12 +97,18 @@ def through_camera(
     sightings: Sequence[Sighting], stated: Camera, camera: Camera
 ) -> list[Sighting | None]:
     """Sightings by the stated camera, as another gives them. None beyond that one's model."""
-    rays = np.reshape([each.ray_table[:, :3] for each in sightings], (-1, 8, 3))
-    markers = [np.zeros(3) if each.marker_ray is None else each.marker_ray for each in sightings]
-    rays = np.concatenate([rays, np.reshape(markers, (-1, 1, 3))], 1)
+    rays = np.zeros((len(sightings), 9 + SILHOUETTE_POINTS, 3))
+    for row, sighting in zip(rays, sightings, strict=True):
+        row[:8] = sighting.ray_table[:, :3]
+        if sighting.marker_ray is not None:
+            row[8] = sighting.marker_ray
+        if sighting.silhouette:
+            row[9:] = sighting.silhouette.rays
     seen, turned = rays.any(2), np.full(rays.shape, np.nan)
     turned[seen] = camera.rays(stated.project(rays[seen]))
-    valid = (np.isfinite(turned[..., 0]) == seen).all(1)
+    valid = (np.isfinite(turned[..., 0]) == seen)[:, :9].all(1)
+    # A silhouette may run to where the lens model ends. That part is cut, and may stay as it was.
+    turned[:, 9:] = np.where(np.isfinite(turned[:, 9:]), turned[:, 9:], rays[:, 9:])
     zoom = camera.matrix[0, 0] / stated.matrix[0, 0]
     return [
         _with_rays(each, new, zoom) if is_valid else None
@@ -111,7 +117,10 @@ def through_camera(
 
 
 def _with_rays(sighting: Sighting, rays: np.ndarray, zoom: float) -> Sighting:
+    silhouette = sighting.silhouette and replace(sighting.silhouette, rays=rays[9:])
     if spot := sighting.spot:
-        return replace(sighting, spot=replace(spot, ray=rays[0], radius=spot.radius / zoom))
+        spot = replace(spot, ray=rays[0], radius=spot.radius / zoom)
+        return replace(sighting, spot=spot, silhouette=silhouette)
     marker = None if sighting.marker_ray is None else rays[8]
-    return replace(sighting, edge_rays=rays[:8].reshape(4, 2, 3), marker_ray=marker)
+    edge_rays = rays[:8].reshape(4, 2, 3)
+    return replace(sighting, edge_rays=edge_rays, marker_ray=marker, silhouette=silhouette)

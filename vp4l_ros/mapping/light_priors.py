@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from vp4l_ros.estimation.least_squares import Factor, cauchy
+from vp4l_ros.estimation.planar import quarter_turns
 from vp4l_ros.estimation.priors import Anchor, LevelFaces, Ties
 from vp4l_ros.estimation.travel import places_of
 from vp4l_ros.estimation.variables import LUMINAIRES, Faces, Poses
@@ -15,15 +16,15 @@ from vp4l_ros.geometry.pose import rotations_from_vectors
 from vp4l_ros.localization.settings import SPREADS
 from vp4l_ros.luminaires.luminaire import Luminaire
 from vp4l_ros.mapping.graph import Graph
-from vp4l_ros.mapping.planar import quarter_turns
 
 _TILT_BY_SLACK = 0.1  # Radians more for each pixel of unusual misfit, which a tilt may cause.
 _SAME_HEIGHT = 0.02  # The share of their height within which lights count as on one ceiling.
 _NEAR_HEIGHT = 0.06  # The share of their height by which such lights may seem to differ.
-_HANGING_SIGMA = 0.012  # Metres by which they truly do.
+_OTHER_HEIGHT = 0.1  # The share by which the others usually differ from them.
+_HANGING_SIGMA = 0.012  # Metres by which lights on one ceiling truly differ.
 _CEILING_SIGMA = 0.003  # Metres, of their mean height.
 # Too weak to bias anything. They keep still what no sight has shown.
-_UNSEEN_SIGMA, _HEIGHT_SIGMA, _FREE_SIGMA = 0.3, 3.0, 300.0
+_UNSEEN_SIGMA, _SHAPE_SIGMA, _HEIGHT_SIGMA, _FREE_SIGMA = 0.3, 1.0, 3.0, 300.0
 _MEASURED_SIZE_SIGMA = 0.02  # Metres. What shines is seldom just what a tape measures.
 _MEASURED_ANGLE_SIGMA = 0.02
 FEW_KNOWN = 3  # Among so few, a luminaire that disagrees cannot be told from the others.
@@ -37,6 +38,7 @@ def shape_factors(graph: Graph, seen: np.ndarray, tilt_sigma: float) -> Iterator
     yield Factor(LevelFaces(), np.eye(2) / tilts[:, None, None], cauchy(6))
     ends = np.column_stack([seen[:, 1::2].sum(1), seen[:, ::2].sum(1)])
     sigmas = np.full((count, 8), _FREE_SIGMA)
+    sigmas[:, 3:] = _SHAPE_SIGMA
     sigmas[:, :2][ends == 0] = _UNSEEN_SIGMA
     sigmas[:, 6:][ends < 2] = _UNSEEN_SIGMA
     sigmas[:, 2] = _HEIGHT_SIGMA
@@ -66,17 +68,18 @@ def on_ceiling(graph: Graph, lights: np.ndarray) -> np.ndarray:
 
 def one_ceiling_factors(graph: Graph) -> Iterator[Factor]:
     """Lights that seem to hang at about one height most likely do so exactly."""
-    sections, heights, pairs = graph.light_sections, graph.heights, []
+    sections, pairs = graph.light_sections, []
     for section in np.unique(sections).tolist():
         lights = np.flatnonzero(sections == section)
         usual = on_ceiling(graph, lights)
         best = usual[graph.counts[usual].argmax()]
-        near = np.abs(heights[lights] - heights[best]) < _NEAR_HEIGHT * heights[best]
-        pairs += [(best, each) for each in lights[near].tolist() if each != best]
+        pairs += [(best, each) for each in lights.tolist() if each != best]
     if pairs:
         first, second = np.transpose(pairs)
-        ties = Ties(first, second, np.zeros((len(pairs), 3)))
-        yield Factor(ties, np.diag([0, 0, 1 / _HANGING_SIGMA]), cauchy(6))
+        ties, heights = Ties(first, second, np.zeros((len(pairs), 3))), graph.heights
+        is_near = np.abs(heights[second] / heights[first] - 1) < _NEAR_HEIGHT
+        sigmas = np.where(is_near, _HANGING_SIGMA, _OTHER_HEIGHT * heights[first])
+        yield Factor(ties, np.diag([0, 0, 1]) / sigmas[:, None, None], cauchy(6))
 
 
 def ceiling_factor(graph: Graph, lights: np.ndarray) -> Factor:

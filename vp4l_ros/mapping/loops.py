@@ -16,17 +16,17 @@ from scipy import sparse
 
 from vp4l_ros.estimation.gates import gate
 from vp4l_ros.estimation.least_squares import Factor, cauchy
+from vp4l_ros.estimation.planar import INWARD, tree_of, xy_of
 from vp4l_ros.estimation.priors import Ties
 from vp4l_ros.estimation.travel import places_of
 from vp4l_ros.estimation.variables import LUMINAIRES, POSE
 from vp4l_ros.mapping.adjustment import Adjustment
 from vp4l_ros.mapping.graph import NO_ID, Graph
+from vp4l_ros.mapping.overlaps import merge_lights, overlapping_pairs, survivors_of
 from vp4l_ros.mapping.plan import Gaps, Plan, gaps_between, half_sizes, near_pairs
-from vp4l_ros.mapping.planar import INWARD, tree_of, xy_of
 from vp4l_ros.mapping.registration import Patch, Penalty, is_sure, register
-from vp4l_ros.mapping.start import merge_lights
 
-_ROUNDS = 8
+_ROUNDS = 12
 _DRAWS = 48  # Of the estimate's errors, which give its uncertainty.
 _CAUTION = 2.0  # That uncertainty is overstated so much.
 _GATE = gate(3, 1e-3)
@@ -34,6 +34,7 @@ _LEAST_SIGMAS = np.array([0.02, 0.02, 0.04])  # Metres, between two views of one
 _MAX_SPACING = 2.0  # Metres that are assumed for a light with no neighbour like it.
 _TIE_SIGMA = 0.005  # Metres, of the pull between the lights of a pair.
 _CLOSED = np.array([0.04, 0.04, 0.08])  # Metres within which that must bring them.
+_OVERLAP_SLACK = 2.0  # Pixels by which the sights of lights that overlap may differ at first.
 _IN_ONE_VIEW = 0.15  # Heights of driving, after which some of the lights are still in view.
 _STRETCH = 8.0  # Metres of driving whose lights form a patch.
 _DRIFT_SCALE_SIGMA = 0.02  # Between two passes.
@@ -55,6 +56,7 @@ def close_loops(adjustment: Adjustment) -> int:
         draws, plan = adjustment.draws(_DRAWS), Plan.of_graph(graph)
         if not (
             merge_pairs(adjustment, _sure_pairs(graph, plan, draws[LUMINAIRES]))
+            or _merge_overlaps(adjustment, draws[POSE])
             or merge_pairs(adjustment, _patch_pairs(graph, plan, draws[POSE]))
         ):
             break
@@ -140,6 +142,31 @@ def patch_of(graph: Graph, plan: Plan, lights: np.ndarray, keyframes: np.ndarray
     )
 
 
+def _merge_overlaps(adjustment: Adjustment, draws: np.ndarray) -> bool:
+    """Where the drive cannot have drifted from one light to the next in between."""
+    graph = adjustment.graph
+    pairs = overlapping_pairs(graph, Plan.of_graph(graph))
+    ours, theirs = graph.medians(graph.sights.keyframes).astype(int)[pairs]
+    pairs = pairs[:, _drift_radii(graph, draws, ours, theirs) < _MAX_SPACING / 2]
+    if not pairs.size:
+        return False
+    adjustment.loosen(_OVERLAP_SLACK)
+    merge_lights(graph, survivors_of(graph, pairs))
+    adjustment.adjust(rounds=2)
+    return True
+
+
+def _drift_radii(
+    graph: Graph, draws: np.ndarray, ours: np.ndarray, theirs: np.ndarray
+) -> np.ndarray:
+    """Metres by which each of some keyframes may be off, as seen from another."""
+    places = places_of(graph.variables[POSE].positions)
+    shifts, turns = draws[:, 0] + 1j * draws[:, 1], draws[:, 5]
+    swings = 1j * turns[theirs] * (places[ours] - places[theirs])[:, None]
+    drifts = shifts[ours] - shifts[theirs] - swings
+    return np.asarray(_CAUTION * np.sqrt(_GATE * (np.abs(drifts) ** 2).mean(1)))
+
+
 def _sure_pairs(graph: Graph, plan: Plan, draws: np.ndarray) -> np.ndarray:
     together, sections = _seen_together(graph), graph.light_sections
     first, second = near_pairs(plan, plan, _MAX_SPACING / 2)
@@ -213,7 +240,6 @@ def _open_loops(graph: Graph, draws: np.ndarray) -> Iterator[OpenLoop]:
         (stretches[-1] + 1, graph.light_count),
     )
     shared = (members @ members.T).toarray() > 0
-    shifts, turns = draws[:, 0] + 1j * draws[:, 1], draws[:, 5]
     for stretch in range(1, stretches[-1] + 1):
         own = np.flatnonzero(stretches == stretch)
         others = np.flatnonzero(
@@ -223,12 +249,7 @@ def _open_loops(graph: Graph, draws: np.ndarray) -> Iterator[OpenLoop]:
         )
         distances, nearest = tree_of(places[own]).query(xy_of(places[others]))
         ours = own[nearest]
-        drifts = (
-            shifts[ours]
-            - shifts[others]
-            - 1j * turns[others] * (places[ours] - places[others])[:, None]
-        )
-        radii = _CAUTION * np.sqrt(_GATE * (np.abs(drifts) ** 2).mean(1))
+        radii = _drift_radii(graph, draws, ours, others)
         # The further the doubt reaches, the more of the earlier passes it takes in.
         near = (distances < radii + _MAX_SPACING) & (radii > _MAX_SPACING / 4)
         later = members[stretch].indices

@@ -26,7 +26,7 @@ from vp4l_ros.mapping.selection import leave_out_doubtful, leave_out_misfits
 from vp4l_ros.mapping.settings import MappingSettings
 from vp4l_ros.mapping.site import Changes, MappedLight, describe_lights
 from vp4l_ros.mapping.slack import pixel_residuals
-from vp4l_ros.mapping.start import join_pieces, start_graph
+from vp4l_ros.mapping.start import join_pieces, part_strays, start_graph
 
 Stage = Literal[
     "following lights", "calibrating", "closing loops", "finding the frame", "adjusting"
@@ -72,17 +72,6 @@ def build_map(
     runs: list[Run], settings: MappingSettings, on_stage: Callable[[Stage], None] = lambda _: None
 ) -> Mapping:
     """Raises InputError, with the cause, for a drive that cannot be mapped."""
-    try:
-        return _build(runs, settings, on_stage)
-    except np.linalg.LinAlgError:
-        raise InputError(
-            "the drive does not determine a map: pass under more lights, and with turns"
-        ) from None
-
-
-def _build(
-    runs: list[Run], settings: MappingSettings, on_stage: Callable[[Stage], None]
-) -> Mapping:
     on_stage("following lights")
     if not runs:
         raise InputError("holds no two images in a row: record a drive of several metres")
@@ -90,7 +79,9 @@ def _build(
     adjustment = Adjustment(graph, settings)
 
     on_stage("calibrating")
-    adjustment.adjust(rounds=4, steps=6)
+    adjustment.adjust(rounds=3, steps=6)
+    part_strays(graph)
+    adjustment.adjust(steps=6)
     check_fit(graph)
     leave_out_misfits(adjustment, _EARLY_LENIENCY)
     join_pieces(graph)

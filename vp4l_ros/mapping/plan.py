@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vp4l_ros.estimation.planar import INWARD, quarter_turns, tree_of, xy_of
 from vp4l_ros.estimation.travel import places_of
 from vp4l_ros.estimation.variables import Faces
 from vp4l_ros.luminaires.luminaire import Luminaire
 from vp4l_ros.mapping.faces import hits_of, seen_edges
 from vp4l_ros.mapping.graph import NO_ID, Graph
-from vp4l_ros.mapping.planar import INWARD, quarter_turns, tree_of, xy_of
 
 _SIZE_ERROR = (0.05, 0.12)  # Metres, and a share, by which two views of a side may differ.
 _GLOW = 2.5  # The factor by which two views of a disc's diameter may differ.

@@ -14,9 +14,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from vp4l_ros.estimation.planar import tree_of, xy_of
 from vp4l_ros.mapping.graph import NO_ID
 from vp4l_ros.mapping.plan import Plan, gaps_between
-from vp4l_ros.mapping.planar import tree_of, xy_of
 
 SURE = 7.0  # Nats: a thousand to one.
 _SEEDS = 24  # Lights whose pairs with their neighbours make proposals.

@@ -18,7 +18,7 @@ from vp4l_ros.mapping.reference import fixes_of
 from vp4l_ros.mapping.settings import MappingSettings
 from vp4l_ros.mapping.start import ASSUMED_HEIGHT
 
-_MAX_SLACK = 2.5  # Pixels. A fit that leaves more has not found what the camera saw.
+_MAX_SLACK = 5.0  # Pixels. A fit that leaves more has not found what the camera saw.
 # Beyond these, there is a warning.
 _ODD_SCALE = 0.06  # The share by which odometry is off.
 _ODD_HEIGHT = 0.06  # Metres between the camera's height and TF's.

@@ -12,7 +12,7 @@ import numpy as np
 from vp4l_ros.estimation.travel import places_of
 from vp4l_ros.estimation.variables import LUMINAIRES, ROW_TIME
 from vp4l_ros.geometry.pose import Pose
-from vp4l_ros.luminaires.luminaire import MAX_ID, Luminaire
+from vp4l_ros.luminaires.luminaire import MAX_ID, UNHIDDEN, Luminaire
 from vp4l_ros.mapping.adjustment import Adjustment
 from vp4l_ros.mapping.faces import on_faces
 from vp4l_ros.mapping.graph import IN_MAP_FRAME, NO_ID, Graph
@@ -20,6 +20,7 @@ from vp4l_ros.mapping.known import compare_with_known, known_errors
 from vp4l_ros.mapping.light_priors import FEW_KNOWN
 from vp4l_ros.mapping.plan import Plan
 from vp4l_ros.mapping.slack import pixel_residuals
+from vp4l_ros.mapping.visibility import visibility_of
 
 _FIRST_FREE_ID = 60001  # Far from those that people give to the lights that send one.
 _LEAST_SIZE = 0.008  # Metres. A map holds nothing thinner.
@@ -57,6 +58,7 @@ def describe_lights(
     residuals = graph.medians(pixel_residuals(graph.sights, adjustment.residuals()))
     sigmas, height_sigmas = _sigmas(adjustment, plan, draws)
     signals, markers, counts = list(_signals(graph)), _markers(graph), graph.counts
+    wanders, limits = adjustment.slack_metres(), visibility_of(graph)[0]
     used = {*plan.ids.tolist(), *(each.id for each in known)}
     numbers = chain(range(_FIRST_FREE_ID, MAX_ID + 1), range(_FIRST_FREE_ID - 1, 0, -1))
     free_ids = (each for each in numbers if each not in used)
@@ -80,6 +82,8 @@ def describe_lights(
             frequency_hz=frequency,
             marker=markers[index],
             sigma=float(sigmas[index]),
+            wander=float(wanders[index]),
+            seen_within=tuple(limits[index].tolist()) if limits[index].min() < UNHIDDEN else (),
         )
         if before and not plan.is_whole[index] and not comparison.moves[index]:
             luminaire = before  # Only a part of that row was seen.

@@ -11,13 +11,14 @@ import numpy as np
 from vp4l_ros.errors import InputError
 from vp4l_ros.estimation.priors import FLOOR
 from vp4l_ros.estimation.travel import ODOMETRY, STAMP_OFFSET, headings_of, places_of
-from vp4l_ros.estimation.variables import LENS, MOUNT, POSE, ROW_TIME, Poses
+from vp4l_ros.estimation.variables import LENS, LUMINAIRES, MOUNT, POSE, ROW_TIME, Poses
 from vp4l_ros.geometry.pose import Pose, rotations_from_vectors
 from vp4l_ros.luminaires.reading_problem import Problem
-from vp4l_ros.mapping.faces import outline_faces, start_faces
+from vp4l_ros.mapping.faces import start_faces
 from vp4l_ros.mapping.graph import NO_ID, Graph, Sights
 from vp4l_ros.mapping.keyframes import Guide, Keyframes, choose_keyframes
 from vp4l_ros.mapping.lens import LENS_SIGMAS, Lens
+from vp4l_ros.mapping.overlaps import merge_lights
 from vp4l_ros.mapping.paths import PlanarPath, chained
 from vp4l_ros.mapping.rough_calibration import calibrate_roughly
 from vp4l_ros.mapping.runs import Run, stated_mount
@@ -82,7 +83,7 @@ def start_graph(runs: list[Run], settings: MappingSettings) -> Graph:
     }
     sights = _sights(followed, keyframes, pieces, lens)
     graph = Graph(runs, guides, keyframes, pieces, sights, variables, lens, mount, warnings)
-    start_faces(graph, height)
+    start_faces(graph, np.ones(graph.light_count, bool), height)
     return graph
 
 
@@ -108,11 +109,20 @@ def join_pieces(graph: Graph) -> None:
     merge_lights(graph, np.array([best[each] for each in tracks.tolist()]))
 
 
-def merge_lights(graph: Graph, survivors: np.ndarray) -> None:
-    """Each light becomes the one that `survivors` names."""
-    grown = np.bincount(survivors)[np.unique(survivors)] > 1
-    graph.relabel(survivors[graph.sights.lights])
-    outline_faces(graph, grown)
+def part_strays(graph: Graph) -> None:
+    """Where a track has jumped to another light, the sights that fit nothing become a new one."""
+    sights, count, height = graph.sights, graph.light_count, graph.usual_height
+    is_stray = 2 * sights.sharp.sum(1) < sights.measured.sum(1)
+    is_stray &= np.bincount(sights.lights, is_stray)[sights.lights] >= _MIN_SIGHTS
+    if not is_stray.any():
+        return
+    parted = np.bincount(sights.lights, is_stray) > 0
+    labels = sights.lights + count * is_stray
+    graph.variables = {**graph.variables, LUMINAIRES: graph.faces.joined(graph.faces)}
+    graph.sights = replace(sights, tracks=sights.tracks + (sights.tracks.max() + 1) * is_stray)
+    graph.sights.slacks[is_stray] = _FIRST_SLACK
+    graph.relabel(labels)
+    start_faces(graph, parted[np.unique(labels) % count], height)
 
 
 def _check_enough(followed: list[Followed]) -> None:
@@ -188,7 +198,8 @@ def _sights(
             "frame rate"
         )
     slacks, known = np.full(len(rows), _FIRST_SLACK), np.full(len(rows), -1)
-    sights = Sights(frames, labels, tracks, stated, corrected, sent, stripes, plain, slacks, known)
+    signals, rough = (sent, stripes, plain), np.zeros((len(rows), 4), bool)
+    sights = Sights(frames, labels, tracks, stated, corrected, *signals, slacks, rough, known)
     sights = sights.take(usable)
     return replace(sights, lights=np.unique(sights.lights, return_inverse=True)[1])
 

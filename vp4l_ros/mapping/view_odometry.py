@@ -11,12 +11,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vp4l_ros.estimation.planar import first_edge_directions, on_plane, quarter_turns
+from vp4l_ros.estimation.silhouettes import with_shapes
 from vp4l_ros.luminaires.observations import Identity, Sighting
+from vp4l_ros.mapping.links import linked_by_odometry
 from vp4l_ros.mapping.paths import PlanarPath
-from vp4l_ros.mapping.planar import first_edge_directions, on_plane, quarter_turns
 from vp4l_ros.mapping.runs import Run
 
-_MIN_RISE = math.cos(math.radians(68))  # Lower down are windows, and the sides of luminaires.
+# Low in the view are windows, and the sides of luminaires. So lights count down to 68 degrees from
+# the zenith, or down to the axis of a camera that looks lower, but never past 83 degrees.
+_LEAST_RISES = np.cos(np.radians([83, 68]))
 _MIN_DEPTH = math.cos(math.radians(80))  # Further from the axis, lens models fail.
 _SCALES = (0.3, 0.05, 0.02, 0.01, 0.005)  # Of the robust loss in each iteration, in heights.
 _UNEQUAL_HEIGHTS = 0.2  # The share of a step by which lights usually differ.
@@ -42,21 +46,30 @@ def follow(run: Run, mount_rotation: np.ndarray) -> Followed:
         for index, capture in enumerate(run.captures)
         for named in [{identity.track: identity for identity in capture.identities}]
         for each in capture.sightings
-        if each.spot or each.edge_count > 1
+    ]
+    shaped = with_shapes([sighting for _, sighting, _ in seen], mount_rotation)
+    seen = [
+        (index, sighting, identity)
+        for (index, _, identity), sighting in zip(seen, shaped, strict=True)
+        if sighting.spot or sighting.edge_count > 1
     ]
     table = np.reshape([each.ray_table for _, each, _ in seen], (-1, 8, 5))
     rays, measured = table[..., :3] @ mount_rotation.T, table[..., 4] > 0
-    high = ((rays[..., 2] > _MIN_RISE) & (table[..., 2] > _MIN_DEPTH) | ~measured).all(1)
+    least_rise = np.clip(mount_rotation[2, 2], *_LEAST_RISES)
+    high = ((rays[..., 2] > least_rise) & (table[..., 2] > _MIN_DEPTH) | ~measured).all(1)
     seen, rays = [each for each, kept in zip(seen, high, strict=True) if kept], rays[high]
     images = np.array([index for index, _, _ in seen], int)
     sightings, identities = [each[1] for each in seen], [each[2] for each in seen]
     before = _predecessors(sightings)
+    directions = np.reshape([sighting.direction for sighting in sightings], (-1, 3))
+    discs = np.array([each.spot is not None for each in sightings], bool)
+    points = on_plane(directions @ mount_rotation.T)
+    before = linked_by_odometry(run, images, points, discs, before)
     lit, steps = np.unique(images, return_inverse=True)
     pairs = np.flatnonzero((before >= 0) & (steps - steps[before] == 1))
     jumped = np.zeros(len(seen), bool)
     path = firm = PlanarPath.unknown()
     if len(pairs):
-        discs = np.array([each.spot is not None for each in sightings])
         lines = _lines(rays[before[pairs]], rays[pairs], discs[pairs])
         chords, turns, least, jumped[pairs] = _fit_steps(*lines, steps[pairs] - 1, len(lit) - 1)
         shared = np.bincount(steps[pairs] - 1, ~jumped[pairs], len(lit) - 1) > 0

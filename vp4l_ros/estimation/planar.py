@@ -8,7 +8,7 @@ from scipy.spatial import cKDTree
 from vp4l_ros.estimation.travel import places_of
 
 INWARD = 1j ** np.arange(1, 5)  # The normal of each edge of a rectangle, in its own frame.
-_ALONG = 1j ** np.arange(4)  # The way that each of those edges runs.
+ALONG = 1j ** np.arange(4)  # The way that each of those edges runs.
 
 
 def xy_of(places: np.ndarray) -> np.ndarray:
@@ -26,7 +26,7 @@ def on_plane(rays: np.ndarray) -> np.ndarray:
 
 def first_edge_directions(points: np.ndarray) -> np.ndarray:
     """From outlines' points (n, 8), the way that edge 0 runs, by all edges that were seen."""
-    return np.asarray((points[:, 1::2] - points[:, ::2]) @ _ALONG.conj())
+    return np.asarray((points[:, 1::2] - points[:, ::2]) @ ALONG.conj())
 
 
 def quarter_turns(directions: np.ndarray) -> np.ndarray:
