@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>vp4l_ros</name>
-  <version>0.1.0</version>
+  <version>0.3.0</version>
   <description>A robot's pose from the luminaires on the ceiling, plain or sending a visible light signal.</description>
   <maintainer email="maintainers@vp4l-ros.example">vp4l_ros maintainers</maintainer>
   <license>Apache-2.0</license>

@@ -53,7 +53,7 @@ KERNELS = Extension(
 
 setup(
     name=PACKAGE,
-    version="0.1.0",
+    version=runpy.run_path(str(SOURCE / PACKAGE / "__init__.py"))["__version__"],
     description="Camera pose from ceiling luminaires, for ROS 2",
     long_description=(SOURCE / "README.md").read_text(encoding="utf-8"),
     long_description_content_type="text/markdown",

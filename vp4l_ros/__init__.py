@@ -6,6 +6,7 @@ The names listed here are the public Python interface. The modules beneath are i
 import importlib
 from typing import Any
 
+__version__ = "0.3.0"  # setup.py reads it here. package.xml has to repeat it.
 _MODULES = {
     "Camera": "geometry.camera",
     "Evidence": "solvers.result",

@@ -23,7 +23,8 @@ LAYERS = [
     "solvers",
 ]
 LAYERS += ["localization", "mapping", "pipeline", "formats", "messages", "bags"]
-LAYERS += ["simulation", "evaluation", "paper", "checks", "nodes", "cli", "__init__", "__main__"]
+LAYERS += ["simulation", "evaluation", "paper", "checks", "nodes", "__version__", "cli"]
+LAYERS += ["__init__", "__main__"]
 ROS = re.compile(r"rclpy|tf2_ros|cv_bridge|\w+_(msgs|interfaces)")
 MANUAL = {path.name: path.read_text() for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
 
@@ -75,6 +76,11 @@ def test_every_public_name_is_there():
     assert set(vp4l_ros.__all__) <= set(dir(vp4l_ros))
     assert issubclass(vp4l_ros.InputError, ValueError)
     assert not hasattr(vp4l_ros, "Detector")
+
+
+def test_the_command_and_the_package_state_one_version(vp4l):
+    assert vp4l("--version").out == f"vp4l {vp4l_ros.__version__}\n"
+    assert ElementTree.parse(ROOT / "package.xml").findtext("version") == vp4l_ros.__version__
 
 
 def test_the_commented_parameter_file_holds_every_default():

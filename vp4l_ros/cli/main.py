@@ -11,13 +11,14 @@ import sys
 from collections.abc import Sequence
 from decimal import Decimal
 
+from vp4l_ros import __version__
 from vp4l_ros.errors import InputError
 
 # Each is a module of this package with add_arguments(parser) and run(arguments) -> exit status.
 _COMMANDS = {
     "map": "build the map and calibrate the robot from a recorded drive",
     "calibrate": "calibrate a further robot under a finished map",
-    "replay": "localize through a recorded bag",
+    "replay": "localize through a recorded bag or a video",
     "locate": "find the camera's pose in single images",
     "decode": "read IDs and frequencies from photos or video",
     "encode": "give the waveform that a luminaire transmits",
@@ -53,6 +54,7 @@ def _run(words: list[str]) -> int:
     parser = argparse.ArgumentParser(
         prog="vp4l", description="Find a camera's pose from the luminaires on the ceiling."
     )
+    parser.add_argument("--version", action="version", version=f"vp4l {__version__}")
     subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary in _COMMANDS.items():
         subparser = subparsers.add_parser(name, help=summary, description=summary)
