@@ -45,6 +45,15 @@ def is_bag(path: Path) -> bool:
     return path.is_dir() or path.name == "metadata.yaml" or bool(_FILE_NAME.fullmatch(path.name))
 
 
+def holds_bag_files(folder: Path) -> bool:
+    return any(_FILE_NAME.fullmatch(file.name) for file in folder.iterdir())
+
+
+def natural_order(file: Path) -> str:
+    """A key by which frame2 comes before frame10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), file.name)
+
+
 class Bag(ExitStack):
     """Use it in a `with` block."""
 
@@ -63,7 +72,9 @@ class Bag(ExitStack):
                     self._add(storage, file)
             if not self._storages:
                 raise InputError(
-                    self.faults[0] if self.faults else "holds no .mcap, .db3 or .bag file"
+                    self.faults[0]
+                    if self.faults
+                    else "holds no .mcap, .db3 or .bag file, and no images"
                 )
             self.push(resources.pop_all())
         for fault in self.faults:
@@ -137,7 +148,7 @@ class Bag(ExitStack):
         recordings = {re.sub(r"_\d+$", "", file.name.partition(".")[0]) for file in files}
         if len(recordings) > 1 and not self._declared:
             raise InputError("holds several recordings: name one of them")
-        return sorted(files, key=lambda file: re.sub(r"\d+", lambda n: n[0].zfill(20), file.name))
+        return sorted(files, key=natural_order)
 
     def _read_metadata(self, path: Path) -> None:
         try:
@@ -145,7 +156,7 @@ class Bag(ExitStack):
             for entry in information["topics_with_message_count"]:
                 self._declared[entry["topic_metadata"]["name"]] += int(entry["message_count"])
         except (KeyError, TypeError, ValueError):
-            if any(_FILE_NAME.fullmatch(file.name) for file in path.parent.iterdir()):
+            if holds_bag_files(path.parent):
                 self.faults.append(
                     "metadata.yaml is missing or damaged; was the recording cut off?"
                 )

@@ -1,4 +1,4 @@
-"""The options that say how to read a bag, and the nodes' parameters that they override."""
+"""The options for reading a bag or footage, and the nodes' parameters that they override."""
 
 from __future__ import annotations
 
@@ -6,9 +6,12 @@ import argparse
 from pathlib import Path
 
 from vp4l_ros import messages
+from vp4l_ros.bags.footage import Footage
 from vp4l_ros.bags.reader import Bag
 from vp4l_ros.bags.recording import Recording, Sources
 from vp4l_ros.bags.topics import find_camera_info_topic, find_image_topic, named_topic
+from vp4l_ros.cli.common import number
+from vp4l_ros.errors import InputError
 from vp4l_ros.formats.calibration import load_camera
 from vp4l_ros.formats.node_settings import given_camera
 from vp4l_ros.formats.parameter_files import Values, load_parameters
@@ -32,6 +35,12 @@ def add_bag_options(parser: argparse.ArgumentParser) -> None:
         help="the nodes' parameters; a later file wins, and flags win over all",
     )
     add("--camera", type=Path, metavar="CAMERA.yaml", help="use in place of a bag's camera_info")
+    add(
+        "--frame-rate",
+        type=number(0.01, 1000, "hertz"),
+        metavar="HERTZ",
+        help="of a folder of images (default: 30), or in place of a video's own times",
+    )
     add("--rectified", action=argparse.BooleanOptionalAction, help="default: by the topic's name")
     for topic in ("image", "camera-info", "odom"):
         add(f"--{topic}-topic", metavar="TOPIC", help="where the bag has several")
@@ -82,6 +91,10 @@ def open_recording(
         if arguments.camera
         else given_camera(values["detector"], rectified)
     )
+    if isinstance(bag, Footage):
+        if camera is None:
+            raise InputError(f"{bag.path}: holds no calibration: give one with --camera")
+        bag.calibrated_size = (camera.width, camera.height)
     info = None
     if from_corners and not arguments.camera_info_topic:
         info = next(iter(bag.named(messages.CAMERA_INFO)), None)

@@ -10,7 +10,8 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from vp4l_ros.bags.reader import Bag, is_bag
+from vp4l_ros.bags.footage import is_footage, open_bag
+from vp4l_ros.bags.reader import is_bag
 from vp4l_ros.checks.camera import check_camera
 from vp4l_ros.checks.finding import Finding
 from vp4l_ros.checks.photo import check_photo
@@ -44,7 +45,13 @@ _Photo = tuple[np.ndarray, Camera, Detection]
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("files", nargs="+", type=Path, metavar="FILE", help="a map, calibration, photo or bag")
+    add(
+        "files",
+        nargs="+",
+        type=Path,
+        metavar="FILE",
+        help="a map, calibration, photo, bag, video or folder of images",
+    )
     add(
         "--draw",
         type=Path,
@@ -86,11 +93,11 @@ def _check(
 ) -> Iterator[Finding]:
     """A map that is checked joins `maps`, and later photos and bags are judged against it."""
     luminaire_map = maps[-1] if maps else None
-    if is_bag(path):
+    if is_bag(path) or is_footage(path):
         values = parameters_of(arguments)
         if luminaire_map is None and (site := map_path_of(arguments, values)):
             luminaire_map = load_map(site)
-        with Bag(path) as bag:
+        with open_bag(path, arguments.frame_rate) as bag:
             recording = open_recording(bag, arguments, values, map_frame_of(values, luminaire_map))
             yield from check_recording(recording, luminaire_map, values)
             yield from (Finding("warning", fault) for fault in bag.faults)

@@ -13,7 +13,7 @@ from pathlib import Path
 from tqdm import tqdm
 
 from vp4l_ros import messages
-from vp4l_ros.bags.reader import Bag
+from vp4l_ros.bags.footage import open_bag
 from vp4l_ros.bags.writer import bag_writer
 from vp4l_ros.cli.bag_options import (
     add_bag_options,
@@ -59,7 +59,7 @@ class _Tally:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("bag", type=Path, help="a rosbag2 folder, or an .mcap, .db3 or ROS 1 .bag file")
+    add("bag", type=Path, help="a ROS 1 or 2 bag, a video, or a folder of images")
     add("--map", type=Path, help="without one, coordinates are read from the light")
     add_initial_pose(parser, "the base's, roughly")
     add("--planar", action=argparse.BooleanOptionalAction, help="the base moves on a level floor")
@@ -88,7 +88,7 @@ def run(arguments: argparse.Namespace) -> int:
     frame_id = map_frame_of(values, luminaire_map)
     engine, tally = Engine(luminaire_map, localizer_settings(solver), frame_id), _Tally()
     with ExitStack() as stack:
-        bag = stack.enter_context(Bag(arguments.bag))
+        bag = stack.enter_context(open_bag(arguments.bag, arguments.frame_rate))
         recording = open_recording(bag, arguments, values, frame_id)
         tum = write = None
         if arguments.trajectory:

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
+from vp4l_ros.bags.footage import open_bag
 from vp4l_ros.bags.reader import Bag
 from vp4l_ros.bags.recording import Recording
 from vp4l_ros.bags.trajectories import bag_trajectory
@@ -40,7 +41,13 @@ _log = logging.getLogger(__name__)
 
 def add_survey_options(parser: argparse.ArgumentParser, needs_params: bool) -> None:
     add = parser.add_argument
-    add("bags", nargs="+", type=Path, metavar="BAG", help="of one robot, in the order of recording")
+    add(
+        "bags",
+        nargs="+",
+        type=Path,
+        metavar="BAG",
+        help="bags, videos or folders of images of one robot, in the order of recording",
+    )
     add(
         "--params-output",
         type=Path,
@@ -77,7 +84,9 @@ def survey(
     robot = localizer_settings(values["solver"])
     known = load_map(arguments.map) if arguments.map else None
     with ExitStack() as stack:
-        bags = [stack.enter_context(Bag(path)) for path in arguments.bags]
+        bags = [
+            stack.enter_context(open_bag(path, arguments.frame_rate)) for path in arguments.bags
+        ]
         references = _references(bags, reference_file or reference)
         names = [known and known.frame_id, *(each.frame_id for each in references if each)]
         frame_id = next(
