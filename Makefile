@@ -4,7 +4,7 @@ unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE PYTHONDONTWRITEBYTECODE
 export OPENBLAS_NUM_THREADS := 1
 
 RECIPE := setup.py $(wildcard tools/constraints*.txt tools/*.sh)
-BENCHMARKS := buildings detector shapes ceilings repeatability link false_accepts drives shaped_drives budget faults starts mapping speed scale live
+BENCHMARKS := buildings detector shapes ceilings repeatability link false_accepts drives shaped_drives budget faults starts steady mapping speed scale live
 CORE_TESTS := $(addprefix test/,geometry luminaires kernels detection vlc solvers localization formats messages cli/test_replay.py)
 PYTEST := -m pytest -q -n 2 --dist worksteal
 

@@ -61,6 +61,20 @@ def late_odometry(seconds: float) -> Fault:
     return fault
 
 
+def stalled_images(start: float, seconds: float) -> Fault:
+    """The images of this spell come at its end, with the right stamps."""
+
+    def fault(events: Events) -> Events:
+        end = Now(*[START_NS + round((start + seconds) * 1e9)] * 2)
+        held = [
+            (event, end if _is_image(event) and 0 <= _time(now) - start < seconds else now)
+            for event, now in events
+        ]
+        return sorted(held, key=lambda each: each[1])
+
+    return fault
+
+
 def odometry_resets(times: list[float]) -> Fault:
     def fault(events: Events) -> Events:
         origin, due = Pose.identity(), sorted(times)

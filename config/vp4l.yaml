@@ -9,7 +9,8 @@
     calibration: ""         # a calibration file, used in place of camera_info
     # With fx above 0, this is used in place of both. `vp4l map` and `vp4l calibrate` write it.
     lens: {fx: 0.0, fy: 0.0, cx: 0.0, cy: 0.0, skew: 0.0, width: 0.0, height: 0.0, model: plumb_bob,
-           k1: 0.0, k2: 0.0, k3: 0.0, k4: 0.0, k5: 0.0, k6: 0.0, p1: 0.0, p2: 0.0}
+           k1: 0.0, k2: 0.0, k3: 0.0, k4: 0.0, k5: 0.0, k6: 0.0, p1: 0.0, p2: 0.0,
+           images: unknown}
 
 /**/decoder:
   ros__parameters:

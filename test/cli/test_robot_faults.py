@@ -53,6 +53,36 @@ def test_one_luminaire_that_sends_its_place_needs_no_map(vp4l, shared_data, tmp_
     assert poses.rotations.as_rotvec()[:, 2] == pytest.approx(0.04, abs=0.003)
 
 
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [
+        ("steady_straight", ""),
+        ("camera_knocked_after_calibration", "run `vp4l calibrate` again"),
+        ("rectified_images_after_a_raw_survey", "made for raw images"),
+    ],
+)
+def test_a_stored_calibration_is_kept_or_outgrown(
+    vp4l, shared_data, tmp_path, monkeypatch, name, cause
+):
+    monkeypatch.chdir(shared_data / "survey-faults" / name)
+    words = json.loads(Path("command.json").read_text())[:-2]  # Without its output bag.
+    output = vp4l(*words, "--trajectory", tmp_path / "out.tum", "--json")
+    assert output.lines[0]["poses"] >= output.lines[0]["images"] - 4 * bool(cause)
+    assert cause in output.err if cause else not output.err
+    distances = compare(load_tum(tmp_path / "out.tum"), load_tum(Path("truth.tum"))).distances
+    assert np.sqrt(np.mean(distances**2)) < 0.008
+
+
+def test_a_robot_file_says_which_images_it_was_made_for(vp4l, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    vp4l("simulate", "drive", "--seconds", 3, "--frame-rate", 10, "--fast")
+    site = ["drive", "--map", "drive/map.yaml"]
+    vp4l("calibrate", *site, "--rectified", "--params-output", "robot.yaml")
+    replay = ["replay", *site, "--params-file", "robot.yaml"]
+    assert "made for" not in vp4l(*replay, "--rectified").err
+    assert "made for rectified images, and these are raw" in vp4l(*replay).err
+
+
 def write_bag(path, records):
     with bag_writer(path) as write:
         for topic, *rest in sorted(records, key=lambda each: each[2]):

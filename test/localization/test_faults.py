@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 
 from benchmarks import event_faults as faults
+from benchmarks import steady
 from benchmarks.faults import KINDS, faulty_run
 from benchmarks.runs import PLANAR, run
+from benchmarks.starts import ROBOT
 from vp4l_ros import Pose
 from vp4l_ros.localization import tracking
 from vp4l_ros.localization.events import InitialPose, Now, OdometryReading, Transform
@@ -150,6 +152,46 @@ def test_stamps_that_are_far_off_are_named_with_their_cure(delay):
 def test_stamps_that_are_a_little_off_are_learnt():
     result = told(drive(8, route="wander", installation=Installation(stamp_delay=0.035)))
     assert result.distances[-10:].max() < 0.006
+
+
+@pytest.mark.parametrize("kind", steady.KINDS)
+def test_driving_that_tests_nothing_changes_no_belief(kind):
+    result = steady.steady_run(kind, seed=1, seconds=40)
+    assert (result.availability, result.warnings.strip()) == (1, "")
+    assert result.distances.max() < 0.03
+
+
+@pytest.mark.parametrize("delay", [0.5, 1.4, 2.5])
+def test_lag_does_not_discredit_stamps_that_came_promptly_before(delay):
+    result = told(drive(7, kind=Straight), fault=faults.stalled_images(2, delay))
+    assert (result.availability, result.warnings.strip()) == (1, "")
+    assert result.distances.max() < 0.01
+    assert np.diff([time for time, _ in result.transforms]).max() < 0.15
+
+
+def test_a_camera_that_is_knocked_on_the_way_is_followed():
+    class Knocked(Drive):
+        def _seen(self, frame, eye, mount, time, exposed):
+            tilt = np.array([0, 0, 0, 0.03, 0.02, 0]) * (time > 5)
+            return super()._seen(frame, eye, mount.moved(tilt), time, exposed)
+
+    result = told(drive(12, kind=Knocked), ROBOT)
+    assert result.availability > 0.9
+    assert result.distances[-20:].max() < 0.01
+    assert not result.estimates[49].warnings
+    assert "run `vp4l calibrate` again" in result.estimates[-1].warnings[0]
+
+
+def test_an_initial_pose_clears_the_verdict_on_a_robot_that_was_carried_in_view():
+    class SetDown(Drive):
+        def _on_route(self, time, carried):
+            return super()._on_route(min(time, 3), carried)
+
+    moving = drive(5, kind=SetDown)
+    stuck, restart = faults.odometry_scaled(0, 1), with_event(InitialPose(moving.base_pose(4)), 4)
+    result = told(moving, fault=lambda events: restart(stuck(events)))
+    assert "contradicting odometry" in result.estimates[38].reason
+    assert (np.linalg.norm(result.errors[41:], axis=1) < 0.01).all()
 
 
 @pytest.mark.parametrize(

@@ -101,6 +101,7 @@ def survey(
                 (_events(each, front_end, progress) for each in recordings), robot, frame_id
             )
         camera = _camera(recordings)
+        arguments.rectified = recordings[0].sources.rectified  # As resolved, for the robot file.
     with about(", ".join(map(str, arguments.bags))):
         height = _refer(runs, references, reference) if reference else None
         settings = MappingSettings(
@@ -129,7 +130,7 @@ def survey(
 def write_results(arguments: argparse.Namespace, mapping: Mapping, texts: dict[Path, str]) -> None:
     """All of the files, with these further ones, or none."""
     if arguments.params_output:
-        texts[arguments.params_output] = robot_as_yaml(mapping.calibration)
+        texts[arguments.params_output] = robot_as_yaml(mapping.calibration, arguments.rectified)
     if arguments.report:
         texts[arguments.report] = mapping_as_html(mapping, ", ".join(map(str, arguments.bags)))
     if arguments.trajectory:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Mapping
 from dataclasses import fields
 from pathlib import Path
@@ -17,6 +18,7 @@ from vp4l_ros.geometry.camera import Camera
 from vp4l_ros.geometry.pose import Pose
 from vp4l_ros.localization.settings import LocalizerSettings
 
+_log = logging.getLogger(__name__)
 # The names of each model's coefficients, in OpenCV's order.
 LENS_COEFFICIENTS = {
     "plumb_bob": ("k1", "k2", "p1", "p2", "k3"),
@@ -44,9 +46,31 @@ def localizer_settings(solver: Mapping[str, Any]) -> LocalizerSettings:
 
 def given_camera(detector: Mapping[str, Any], rectified: bool) -> Camera | None:
     """The camera that takes camera_info's place: the `lens` parameters', or else a file's."""
-    if not detector["lens.fx"]:
-        path = detector["calibration"]
-        return load_camera(Path(path).expanduser(), rectified) if path else None
+    if detector["lens.fx"]:
+        camera, images = _lens_camera(detector), "rectified" if rectified else "raw"
+        made_for = detector["lens.images"]
+        if made_for == "unknown":
+            made_for = "raw" if _is_distorted(camera) else images
+        if made_for == images:
+            return camera
+        _log.warning(
+            "the lens parameters were made for %s images, and these are %s, so they are not used: "
+            "give the same images as then, or run `vp4l calibrate` again",
+            made_for,
+            images,
+        )
+    path = detector["calibration"]
+    return load_camera(Path(path).expanduser(), rectified) if path else None
+
+
+def _is_distorted(camera: Camera) -> bool:
+    """More than any calibration of rectified images would be, half way to the image's corner."""
+    pixel = camera.matrix[:2, 2] / 2
+    ideal = Camera(camera.width, camera.height, camera.matrix).project(camera.rays(pixel))
+    return bool(np.linalg.norm(ideal - pixel) > 0.01 * np.linalg.norm(pixel))
+
+
+def _lens_camera(detector: Mapping[str, Any]) -> Camera:
     lens = {name.removeprefix("lens."): value for name, value in detector.items()}
     matrix = np.array([lens["fx"], lens["skew"], lens["cx"], 0, lens["fy"], lens["cy"], 0, 0, 1])
     distortion = np.array([lens[name] for name in LENS_COEFFICIENTS[lens["model"]]])

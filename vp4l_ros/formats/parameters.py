@@ -68,6 +68,11 @@ PARAMETERS: dict[str, dict[str, Parameter]] = {
             choices=("auto", "raw", "rectified"),
         ),
         "lens.fx": Parameter(0.0, "Above 0, `lens` is used in place of any calibration.", (0, 1e6)),
+        "lens.images": Parameter(
+            "unknown",
+            "What `lens` was made for. It is not used on the other kind.",
+            choices=("unknown", "raw", "rectified"),
+        ),
         "lens.model": Parameter(
             "plumb_bob",
             "The distortion model.",

@@ -26,7 +26,8 @@ _LEARNT = (
 _DIGITS = 8
 
 
-def robot_as_yaml(calibration: Calibration) -> str:
+def robot_as_yaml(calibration: Calibration, rectified: bool | None = None) -> str:
+    """`rectified` says which images the lens was made for, where that is known."""
     robot, camera = calibration.robot, calibration.camera
     solver: dict[str, Any] = {name: getattr(robot, name) for name in _LEARNT}
     if robot.planar:
@@ -36,8 +37,11 @@ def robot_as_yaml(calibration: Calibration) -> str:
         solver |= {"base_frame_id": robot.base_frame_id, "set_mount": True}
         solver |= {f"mount.{axis}": value for axis, value in numbers}
     shutter = {"row_time": robot.row_time} if robot.row_time else {}
+    lens = _lens(camera) if camera else {}
+    if lens and rectified is not None:
+        lens["lens.images"] = "rectified" if rectified else "raw"
     nodes = {
-        "detector": _lens(camera) if camera else {},
+        "detector": lens,
         "decoder": shutter,
         "solver": solver | shutter,
     }

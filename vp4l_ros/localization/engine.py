@@ -107,6 +107,7 @@ class Engine:
         return Diagnosis("error" if idle else "warning" if cause else "ok", message, values)
 
     def _start_again(self, initial: InitialPose | None) -> None:
+        self._localizer.clear_verdicts()
         self._localizer.start_again(initial)
         self.latest = Estimate(self.latest.stamp_ns, State.SEARCHING, self.latest.child_frame_id)
 

@@ -7,8 +7,9 @@ turn θ from t + τ on, and with J a quarter turn, the view therefore moves by
     d (1 + s) + θ J m - ψ J d    and turns by    θ (1 + k) + b |d|
 
 for odometry's errors of scale s and k and its drift b. That is linear in all but τ, so a bank of
-small Kalman filters covers τ, and their likelihoods say which to believe. The same bank holds the
-accounts "all is exactly as stated", "the view moves otherwise" and "the two are unrelated".
+small Kalman filters covers τ, and their likelihoods say which to believe: multiple-model adaptive
+estimation (Magill, 1965). Odometry's noise would pass for turns and changes of speed, and bias all
+of these (errors in variables). So each is weighed only on motion that stands out from that noise.
 """
 
 from __future__ import annotations
@@ -21,35 +22,34 @@ from functools import cached_property
 import numpy as np
 
 from vp4l_ros import kernels
+from vp4l_ros.estimation.gates import gate
 from vp4l_ros.geometry.pose import Pose
 from vp4l_ros.localization.intake.odometry import Odometry
-from vp4l_ros.localization.settings import CHANCES, LocalizerSettings
+from vp4l_ros.localization.settings import CHANCES, LocalizerSettings, uncalibrated
 
+RECALIBRATE = (
+    "the calibration no longer fits, as when the camera is knocked or its images change: "
+    "the change is followed, but run `vp4l calibrate` again"
+)
+# The bank's first models have the stated offset. One for each other offset follows, and at the
+# end "the view moves otherwise than odometry" and "the two are unrelated".
+_EXACT, _AS_STATED, _STALE, _FIRST_GROSS = range(4)
+_OTHERWISE, _UNRELATED = -2, -1
 _SPACING = 0.05  # Seconds between the clock offsets that are tried.
 _OFFSETS = _SPACING * np.arange(-25, 31)
-_ZERO = 25
-_NEAR = 3  # The first filters are for the stated offset: exact, as good as stated, and worse.
-_EXACT_SHARE = 0.03  # Of the usual sigmas, for a robot that is exactly as stated.
-_ODOMETRY_SIGMAS = np.array([0.02, 0.03, 0.015])  # Of s, k and b.
-_OTHERWISE_SIGMAS = np.array([0.03, 0.3, 0.3, 1, 1, 1.5, 0.1])
-_UNRELATED_SIGMA = 1.0  # In m/s and rad/s.
-_OFFSET_SCALE = 0.3  # Seconds in which a gross offset's probability falls by e.
-_STRETCH_NS, _LONGEST_NS, _SHORT_STRETCHES = 180_000_000, 700_000_000, 8
-_MAX_EVIDENCE = 3.0  # Nats from one stretch, so that one slip of the wheels decides nothing.
-_MAX_DOUBT, _HYSTERESIS = 14.0, 2.5  # Nats.
-_LEANING = 4.0
-_SUSPECT = 0.15  # The chance of a harmful offset at which poses stop.
-_SUSPICION = 8.0  # The odds of an offset to which the stamps themselves point.
-_ARRIVAL_SPREAD = 0.1  # Seconds from an exposure to its arrival, roughly.
-_FIRST_NOISE, _LEAST_NOISE = np.array([0.003, 0.002]), np.array([2e-4, 1e-4])  # Metres, radians.
-# Noise in odometry looks like evidence of the offset. Overstating it makes that negligible.
-_TEMPERING = 2.5
-_OUTLIER = 12.0  # Chi-squared.
+_HARMFUL_OFFSET = 0.2  # Seconds. A smaller offset is corrected, and a larger one stops the poses.
+_OFFSET_SCALE = 0.3  # Seconds in which a gross offset's prior probability falls by e.
+_ODOMETRY_SIGMAS = np.array([0.02, 0.03, 0.015])  # Of s, k and b, on a usual robot.
+_OTHERWISE_SIGMAS = np.array([0.03, 0.3, 0.3, 1, 1, 1.5, 0.1])  # Of all seven: nearly anything.
+_STRETCH_NS, _LONGEST_NS = 180_000_000, 700_000_000  # About as long as a slip; an image at 2 Hz.
+_MAX_EVIDENCE = 3.0  # Nats from one stretch, since one in twenty may hold a slip of the wheels.
+_MAX_DOUBT = 14.0  # Nats by which a model may trail, since a clock or a mount can change.
+_SIGNIFICANT = 12.0  # The odds that are needed to leave what was stated.
+_FIRST_NOISE = np.array([0.003, 0.002])  # Metres and radians in a stretch, until it is learnt.
+_LEAST_NOISE = _FIRST_NOISE / 16
+_NOISE_MARGIN = 2.5  # On that variance, as neighbouring stretches share a view and its error.
 _FORGETTING = 1e-3  # The share of each prior variance that a stretch brings back.
-_HARMFUL_OFFSET, _NOTABLE_OFFSET = 0.2, 0.06
-_TRIAL_NS, _HARMFUL_NS = 600_000_000, 350_000_000
-_CENTER_LEVER = 1.5  # Metres. A wrong principal point looks just like a shift of the camera.
-_STILL = 0.005  # Metres and radians.
+_TRIAL_NS = 600_000_000  # For so long a first pose waits, while the motion tests the clock.
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +60,8 @@ class Correction:
     covariance: np.ndarray
     fault: str = ""  # Why no pose should be given.
     warning: str = ""
-    suspected_offset: float = 0.0  # Seconds, where a harmful one is likely but not yet shown.
+    harmful_chance: float = 0.0  # That the clock's offset is too large to be corrected...
+    harmful_offset: float = 0.0  # ...and its mean size in seconds, if it is.
 
     @cached_property
     def offset_ns(self) -> int:
@@ -83,34 +84,37 @@ class HandEye:
     def __init__(self, settings: LocalizerSettings) -> None:
         self._settings = settings
         usual, stated = _sigmas(LocalizerSettings()), _sigmas(settings)
-        exact = np.minimum(stated, usual * np.where(np.arange(7) < 4, _EXACT_SHARE, 1))
+        # A mount and a clock that are exactly as stated keep noise out of a good robot's pose.
+        exact = np.minimum(stated, usual * np.repeat([0.03, 1], [4, 3]))
         gross = np.array([0.6 * _SPACING, *usual[1:]])
-        offsets = np.flatnonzero(_OFFSETS)[1:]
-        self._nodes = np.array([*[_ZERO] * _NEAR, *offsets, _ZERO, _ZERO])
-        self._harmful = np.abs(_OFFSETS[self._nodes]) > _HARMFUL_OFFSET
-        sigmas = [exact, stated, 2 * usual, *[gross] * len(offsets), _OTHERWISE_SIGMAS, stated]
-        self._priors = np.square(sigmas)[:, None] * np.eye(7)
-        self._covariances, self._means = self._priors.copy(), np.zeros((len(sigmas), 7))
+        others, zero = np.flatnonzero(_OFFSETS)[1:], np.abs(_OFFSETS).argmin()
+        self._nodes = np.array([*[zero] * _FIRST_GROSS, *others, zero, zero])  # Into _OFFSETS.
+        self._offsets = _OFFSETS[self._nodes]
+        self._harmful = np.abs(self._offsets) > _HARMFUL_OFFSET
+        sigmas = [exact, stated, 2 * usual, *[gross] * len(others), _OTHERWISE_SIGMAS, stated]
+        self._prior_covariances = np.square(sigmas)[:, None] * np.eye(7)
+        self._covariances, self._means = self._prior_covariances.copy(), np.zeros((len(sigmas), 7))
         self._means[:, 4:6] = settings.odometry_scale - 1, settings.odometry_turn_scale - 1
-        chances = np.exp(-np.abs(_OFFSETS[offsets]) / _OFFSET_SCALE)
+        chances = np.exp(-np.abs(_OFFSETS[others]) / _OFFSET_SCALE)
         chances *= CHANCES.gross_clock_offset / chances.sum()
-        self._log_weights = np.log([0.49, 0.49, 0.01, *chances, *[CHANCES.wrong_odometry] * 2])
-        self._first_weights = np.exp(self._log_weights)
-        self._floors = np.repeat([-_MAX_DOUBT, -_MAX_DOUBT * 0.75], [len(sigmas) - 2, 2])
+        wrong = CHANCES.wrong_odometry
+        self._priors = np.array([0.5, 0.5, CHANCES.stale_calibration, *chances, wrong, wrong])
+        self._log_weights = np.log(self._priors)
+        self._suspicion = np.zeros(len(sigmas))  # The nats that `suspect` has added to those.
+        self._recent_fit = np.zeros(len(sigmas))
         self._noise, self._stretches = _FIRST_NOISE**2, 0
         self._start: tuple[int, Pose] | None = None
         self._first_ns: int | None = None
         self.correction = self._summarized()
 
     def suspect(self, offset: float) -> None:
-        """The stamps themselves point to this offset, by a step or by their age."""
-        if abs(offset) > _HARMFUL_OFFSET:
-            misses = (_OFFSETS[self._nodes] - np.clip(offset, *_OFFSETS[[0, -1]])) / _ARRIVAL_SPREAD
-            near = np.exp(-(misses**2) / 2) * self._harmful
-            # What the view has ruled out already stays so.
-            gain = _SUSPICION * near / near.sum() / self._first_weights
-            self._log_weights += np.log1p(gain)
-            self.correction = self._summarized()
+        """The stamps point to this offset, by a step or by their age. It replaces the last one."""
+        misses = (self._offsets - np.clip(offset, *_OFFSETS[[0, -1]])) / (2 * _SPACING)
+        near = np.exp(-(misses**2) / 2) * self._harmful
+        odds = _SIGNIFICANT / 2 * (abs(offset) > _HARMFUL_OFFSET)
+        suspicion = np.log1p(odds * near / near.sum() / self._priors)
+        self._log_weights += suspicion - self._suspicion
+        self._suspicion, self.correction = suspicion, self._summarized()
 
     def interrupt(self) -> None:
         """The next view does not follow on the last."""
@@ -120,107 +124,111 @@ class HandEye:
         """`seen` is the base by the view, where the lights fix it without odometry's help."""
         self._first_ns = self._first_ns or stamp_ns
         start_ns, start = self._start or (0, seen)
-        if stamp_ns - start_ns < _STRETCH_NS * (self._stretches >= _SHORT_STRETCHES):
+        if stamp_ns - start_ns < _STRETCH_NS and stamp_ns - self._first_ns > _TRIAL_NS:
             return
         self._start = (stamp_ns, seen)
         if 0 < stamp_ns - start_ns < _LONGEST_NS:
             stamps = np.array([[start_ns], [stamp_ns]]) + np.rint(_OFFSETS * 1e9).astype(np.int64)
+            travel, step = odometry.planar(stamps, until_ns), start.inverse() @ seen
+            x, y, turns = (travel[1] - travel[0]).T
+            chords = (x + 1j * y) * np.exp(-1j * travel[0, :, 2])
             self._compare(
-                start.inverse() @ seen, odometry.planar(stamps, until_ns), stamp_ns - start_ns
+                np.array([*step.position[:2], step.yaw]),
+                np.column_stack([chords.real, chords.imag, turns]),
+                (stamp_ns - start_ns) / 1e9,
+                (until_ns - stamp_ns) / 1e9,
             )
 
     def is_on_trial(self, stamp_ns: int, odometry: Odometry, until_ns: int) -> bool:
-        """Whether a gross offset would matter now, and the next few images will show it."""
+        """Whether the robot is changing its speed, so that the next few images test the clock."""
         self._first_ns = self._first_ns or stamp_ns
         if stamp_ns - self._first_ns > _TRIAL_NS:
             return False
-        if self._weights()[self._harmful].sum() < CHANCES.wrong_pose / 2:
-            return False
-        times = stamp_ns + _HARMFUL_NS * np.array([-3, -2, -1, 1, 2, 3])
-        others = [
-            odometry.twist(ns) for ns in times.tolist() if odometry.covers(ns) and ns <= until_ns
-        ]
-        twists = np.array([odometry.twist(stamp_ns), *others])
-        return bool(np.abs(twists).max() > 0.3 and np.ptp(twists, axis=0).max() > 0.05)
+        times = (stamp_ns + _TRIAL_NS // 2 * np.arange(-3, 4)).tolist()
+        twists = [odometry.twist(ns) for ns in times if odometry.covers(ns) and ns <= until_ns]
+        return bool(np.ptp(twists, axis=0).max() > 0.1)
 
-    def _compare(self, seen: Pose, travel: np.ndarray, nanoseconds: int) -> None:
-        x, y, turns = (travel[1] - travel[0]).T
-        chords = (x + 1j * y) * np.exp(-1j * travel[0, :, 2])
-        steps = np.column_stack([chords.real, chords.imag, turns])
-        measured = np.array([*seen.position[:2], seen.yaw])
-        if max(np.abs(steps).max(), np.abs(measured).max()) < _STILL:
-            return
-        nodes = self._nodes
-        terms = _terms(steps[nodes])
-        terms[..., 0] = (steps[nodes] - steps[nodes - 1]) / _SPACING
-        innovations = measured - steps[nodes] - (terms @ self._means[..., None])[..., 0]
+    def _compare(self, seen: np.ndarray, steps: np.ndarray, seconds: float, lead: float) -> None:
+        """Of x, y and heading: the view's step (3,), and odometry's for each offset (n, 3).
+
+        Odometry is known for `lead` seconds beyond the stamp, and is extrapolated from there.
+        """
+        if max(np.abs(steps).max(), np.abs(seen).max()) < 2 * _FIRST_NOISE[0]:
+            return  # A standing robot tests nothing.
+        nodes, variances = self._nodes, _NOISE_MARGIN * self._noise[[0, 0, 1]]
+        believed = int(self._log_weights[:_OTHERWISE].argmax())
+        noticeable = gate(3, CHANCES.false_rejection) * _roughness(steps, seconds)
+        differs = ((steps - steps[nodes[believed]]) ** 2 / noticeable).sum(1) > 1
+        terms = _terms(steps[nodes] * (steps[nodes] ** 2 > noticeable / 2))
+        is_changing = differs[max(nodes[believed] - round(_HARMFUL_OFFSET / _SPACING), 0)]
+        terms[..., 0] = (steps[nodes] - steps[nodes - 1]) / _SPACING * is_changing
+        innovations = seen - steps[nodes] - (terms @ self._means[..., None])[..., 0]
         cross = self._covariances @ terms.transpose(0, 2, 1)
-        noise = np.tile(np.diag(_TEMPERING * self._noise[[0, 0, 1]]), (len(nodes), 1, 1))
-        noise[-1] = np.eye(3) * (_UNRELATED_SIGMA * nanoseconds / 1e9) ** 2
-        spreads = terms @ cross + noise
+        spreads = terms @ cross + np.diag(variances)
+        spreads[_UNRELATED] += np.eye(3) * seconds**2  # Any speed up to 1 m/s and 1 rad/s.
         squares = (innovations * np.linalg.solve(spreads, innovations[..., None])[..., 0]).sum(1)
         evidence = -(squares + np.linalg.slogdet(spreads)[1]) / 2
         evidence = np.maximum(evidence - evidence.max(), -_MAX_EVIDENCE)
-        # To an offset that puts it elsewhere in time, a slip looks like proof.
-        evidence[_NEAR:-2] = np.minimum(
-            evidence[_NEAR:-2], evidence[:_NEAR].max() + _MAX_EVIDENCE * 0.55
-        )
-        self._log_weights += evidence
-        self._log_weights = np.maximum(self._log_weights - self._log_weights.max(), self._floors)
 
-        spreads *= np.maximum(squares / _OUTLIER, 1)[:, None, None] ** 2
-        gains = np.linalg.solve(spreads, cross.transpose(0, 2, 1)).transpose(0, 2, 1)
-        changes = gains @ innovations[..., None]
+        # An offset gains nothing where it foretells the believed step, or rests on extrapolation.
+        # Elsewhere it gains half, as it also explains away a slip by putting it at another time.
+        gains = evidence - evidence[believed]
+        is_tested = differs[nodes] & (self._offsets < lead + _HARMFUL_OFFSET + _SPACING / 2)
+        most = np.where(is_tested, 0.55 * _MAX_EVIDENCE, 0)
+        is_rival = self._offsets != self._offsets[believed]
+        self._log_weights += np.where(is_rival, np.minimum(gains, most), gains)
+        self._log_weights = np.maximum(self._log_weights - self._log_weights.max(), -_MAX_DOUBT)
+
+        spreads *= np.maximum(squares / gate(3, 0.01), 1)[:, None, None] ** 2  # For outliers.
+        kalman = np.linalg.solve(spreads, cross.transpose(0, 2, 1)).transpose(0, 2, 1)
+        changes = kalman @ innovations[..., None]
         self._means += changes[..., 0]
-        self._covariances += _FORGETTING * (self._priors - self._covariances)
-        self._covariances -= gains @ cross.transpose(0, 2, 1)
-        best = self._log_weights[:-2].argmax()
-        self._learn_noise(innovations[best] - (terms[best] @ changes[best])[:, 0], steps[_ZERO])
+        self._covariances += _FORGETTING * (self._prior_covariances - self._covariances)
+        self._covariances -= kalman @ cross.transpose(0, 2, 1)
+        self._recent_fit = 0.8 * self._recent_fit + evidence
+        best = self._recent_fit[:_OTHERWISE].argmax()  # What a wrong model leaves is no noise.
+        self._learn_noise(innovations[best] - (terms[best] @ changes[best])[:, 0], steps[nodes[0]])
         self.correction = self._summarized()
 
     def _learn_noise(self, residuals: np.ndarray, step: np.ndarray) -> None:
         """It never exceeds what alpha1 to alpha4 state: more than that is a disagreement."""
         self._stretches += 1
         squares = np.array([residuals[:2] @ residuals[:2] / 2, residuals[2] ** 2])
-        rate = max(1 / (self._stretches + 1), 0.06)
+        rate = 1 / min(self._stretches + 1, 16)
         self._noise = self._noise + rate * (np.minimum(squares, 9 * self._noise) - self._noise)
         stated = odometry_variances(self._settings, math.hypot(*step[:2]), abs(step[2]))
-        self._noise = np.clip(self._noise, _LEAST_NOISE**2, _FIRST_NOISE**2 + np.array(stated))
-
-    def _weights(self) -> np.ndarray:
-        weights = np.exp(self._log_weights)
-        return np.asarray(weights / weights.sum())
+        self._noise = np.clip(self._noise, _LEAST_NOISE**2, _FIRST_NOISE**2 + stated)
 
     def _summarized(self) -> Correction:
-        weights, means = self._weights(), self._means.copy()
-        means[:, 0] += _OFFSETS[self._nodes]
-        best = _NEAR + int(weights[_NEAR:].argmax())
+        weights, means = np.exp(self._log_weights), self._means.copy()
+        weights /= weights.sum()
+        means[:, 0] += self._offsets
+        near = weights[:_FIRST_GROSS]
+        best = _FIRST_GROSS + int(weights[_FIRST_GROSS:].argmax())
         values, fault, warning = means[best], "", ""
-        if weights[_NEAR:].sum() < math.exp(_HYSTERESIS) * weights[:_NEAR].sum():
-            # Leaning to "as stated" keeps noise out of a good robot's pose.
-            leaning = weights[:_NEAR] * [_LEANING, 1, 1]
-            values = leaning @ means[:_NEAR] / leaning.sum()
-        elif best >= len(weights) - 2:
-            fault = _contradiction(means[-2], unrelated=best == len(weights) - 1)
+        if 1 - near.sum() < _SIGNIFICANT * near.sum():
+            leaning = near * [4, 1, 1]
+            values = leaning @ means[:_FIRST_GROSS] / leaning.sum()
+            is_stale = near[_STALE] > (near[_EXACT] + near[_AS_STATED]) / CHANCES.wrong_pose
+            if is_stale and self._settings != uncalibrated(self._settings):
+                warning = RECALIBRATE
+        elif best >= len(weights) + _OTHERWISE:
+            fault = _contradiction(means[_OTHERWISE], unrelated=best == len(weights) + _UNRELATED)
             warning = "" if fault else "the mount or odometry is well off: run `vp4l calibrate`"
-        if abs(values[0]) > _NOTABLE_OFFSET and not fault:
+        if abs(values[0]) > 1.2 * _SPACING and not fault:
             wanted = round((self._settings.stamp_offset + values[0]) / _SPACING) * _SPACING
             warning = (
                 f"image stamps are {'early' if values[0] > 0 else 'late'} against odometry: "
                 f"set stamp_offset to about {wanted:.2f}, or run `vp4l calibrate`"
             )
             fault, warning = (warning, "") if abs(values[0]) > _HARMFUL_OFFSET else ("", warning)
+        harmful = weights * self._harmful
+        size = float(harmful @ np.abs(means[:, 0]) / harmful.sum())
         # Until it is believed, "the view moves otherwise" is a question of safety, not of spread.
-        weights[-2:] *= weights[-2:].sum() > 0.5
+        weights[_OTHERWISE:] *= weights[_OTHERWISE:].sum() > 0.5
         apart = means - values
         spread = np.tensordot(weights, self._covariances, 1) + (weights * apart.T) @ apart
-        harmful = (
-            weights
-            @ (np.abs(means[:, 0]) * self._harmful)
-            / max(weights[self._harmful].sum(), 1e-300)
-        )
-        suspected = float(harmful) * (weights[self._harmful].sum() > _SUSPECT)
-        return Correction(values, spread / weights.sum(), fault, warning, suspected)
+        return Correction(values, spread / weights.sum(), fault, warning, harmful.sum(), size)
 
 
 def odometry_variances(
@@ -234,9 +242,20 @@ def odometry_variances(
 
 
 def _sigmas(settings: LocalizerSettings) -> np.ndarray:
-    shift = math.hypot(settings.mount_sigma, _CENTER_LEVER * settings.lens_sigma)
+    # A wrong principal point looks just like a shift of the camera, by about 1.5 m for each radian.
+    shift = math.hypot(settings.mount_sigma, 1.5 * settings.lens_sigma)
     mount = [shift, shift, settings.mount_angle_sigma]
     return np.array([settings.stamp_sigma, *mount, *_ODOMETRY_SIGMAS])
+
+
+def _roughness(steps: np.ndarray, seconds: float) -> np.ndarray:
+    """(3,): the variances that odometry's noise gives to the difference of two steps.
+
+    Driving is smooth and noise is not, so the second differences over the offsets measure it.
+    """
+    squares = np.median(np.diff(steps[_OFFSETS <= 0], 2, axis=0) ** 2, axis=0) / gate(1, 0.5)
+    variances = _NOISE_MARGIN * squares * seconds / (2 * _SPACING)
+    return np.asarray(variances + _LEAST_NOISE[[0, 0, 1]] ** 2)
 
 
 def _terms(steps: np.ndarray) -> np.ndarray:

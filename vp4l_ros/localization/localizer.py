@@ -9,12 +9,13 @@ import numpy as np
 
 from vp4l_ros.estimation.variables import TWIST
 from vp4l_ros.localization.advice import Adviser
-from vp4l_ros.localization.belief import widest_sigma
+from vp4l_ros.localization.belief import Belief, widest_sigma
+from vp4l_ros.localization.calibration_check import CalibrationCheck
 from vp4l_ros.localization.estimate import Estimate, State
 from vp4l_ros.localization.events import InitialPose
 from vp4l_ros.localization.field_of_view import FieldOfView
 from vp4l_ros.localization.frame import Frame, pair_by_track
-from vp4l_ros.localization.hand_eye import HandEye
+from vp4l_ros.localization.hand_eye import RECALIBRATE, HandEye
 from vp4l_ros.localization.hypotheses import Hypotheses
 from vp4l_ros.localization.hypothesis import UNCONFIRMED, Hypothesis
 from vp4l_ros.localization.intake.capture import Break, Capture
@@ -24,7 +25,7 @@ from vp4l_ros.localization.places.search import PlaceSearch
 from vp4l_ros.localization.prediction import predict
 from vp4l_ros.localization.published import base_at_stamp
 from vp4l_ros.localization.ride import Ride
-from vp4l_ros.localization.settings import LocalizerSettings
+from vp4l_ros.localization.settings import CHANCES, LocalizerSettings, uncalibrated
 from vp4l_ros.localization.starts import can_anchor
 from vp4l_ros.localization.tracking import Filter
 from vp4l_ros.luminaires.luminaire_map import LuminaireMap
@@ -34,7 +35,6 @@ _log = logging.getLogger(__name__)
 _ID_PATIENCE_NS = 1_000_000_000
 _TRANSFORM_SIGMA = 0.2  # Metres: map to odom lasts to this, even where poses are set to end sooner.
 _SUSPICIOUS_CLUTTER = 0.2  # A share of the lights.
-_HARMLESS = 0.1  # Metres or radians, from a clock offset.
 _DRIVING = 0.1  # In m/s or rad/s.
 _MAX_SIGMA = 0.3  # Metres, with the mount's and the clock's share.
 
@@ -47,7 +47,8 @@ class Localizer:
         self._field_of_view, self._hand_eye = FieldOfView(), HandEye(settings)
         self._search = PlaceSearch(luminaire_map)
         self._frame: Frame | None = None
-        self._was_late = False  # An image has come long after its stamp.
+        self._is_calibrated, self._is_stale = settings != uncalibrated(settings), False
+        self._lag_ns = 0  # By which all images have come after their stamps, where that is long.
         self._start_up = InitialPose(settings.initial_pose) if settings.initial_pose else None
         self.start_again(self._start_up)
 
@@ -60,6 +61,7 @@ class Localizer:
             self._hypotheses.propose(frame)
             self._recognize_place(frame)
             self._hypotheses.prune(frame)
+            self._check_calibration(frame)
             self._compare_with_odometry(frame)
         except np.linalg.LinAlgError:
             _log.exception("the estimate broke down, and starts again with no pose")
@@ -72,6 +74,13 @@ class Localizer:
         self._compared: Filter | None = None
         self._awaiting_ids_since_ns: int | None = None
         self._published: Hypothesis | None = None
+        self._calibration = CalibrationCheck(self._settings)
+
+    def clear_verdicts(self) -> None:
+        """What was held against the clock or odometry may have come from a carry."""
+        correction = self._hand_eye.correction
+        if correction.fault or correction.warning or correction.harmful_chance > CHANCES.tolerated:
+            self._hand_eye, self._lag_ns = HandEye(self._settings), 0
 
     def follows(self, odometry: Odometry) -> bool:
         """Whether the latest estimate rests on this odometry, which a rewind replaces."""
@@ -94,9 +103,9 @@ class Localizer:
         if capture.after != Break.NONE:
             self._resume(capture)
             before = None
-        if capture.until_ns > capture.stamp_ns and capture.odometry and not self._was_late:
-            self._hand_eye.suspect((capture.until_ns - capture.stamp_ns) / 1e9)
-            self._was_late = True
+        if capture.odometry and (lag_ns := capture.until_ns - capture.stamp_ns) != self._lag_ns:
+            self._hand_eye.suspect(lag_ns / 1e9)
+            self._lag_ns = lag_ns
         odometry = capture.odometry if capture.mount else None
         start_ns = before.stamp_ns if before else capture.stamp_ns
         span = (start_ns, capture.stamp_ns, odometry, capture.until_ns)
@@ -112,7 +121,7 @@ class Localizer:
         after = capture.after
         winner = self._hypotheses.winner
         offset = self._hand_eye.correction.values[0]
-        self._hand_eye, self._was_late = HandEye(self._settings), False
+        self._hand_eye, self._lag_ns = HandEye(self._settings), 0
         if after == Break.CLOCK_STEP:
             self._hand_eye.suspect(offset + capture.step_ns / 1e9)
         if after == Break.CLOCK_STEP and winner:
@@ -139,6 +148,20 @@ class Localizer:
             else:
                 hypotheses.add_recognized(pose, frame)
 
+    def _check_calibration(self, frame: Frame) -> None:
+        """A filter that has outgrown its calibration starts afresh where it is, without it."""
+        winner = self._hypotheses.winner
+        if winner is None or not self._is_calibrated or self._hand_eye.correction.fault:
+            return
+        if winner is not self._published:
+            self._calibration = CalibrationCheck(self._settings)
+        if self._calibration.has_jumped(winner.filter.belief, frame.motion.path):
+            self._settings = uncalibrated(self._settings)
+            self._calibration, self._is_stale = CalibrationCheck(self._settings), True
+            frame = replace(frame, settings=self._settings)
+            winner.filter = Filter(Belief.around(winner.pose, np.repeat([0.1, 0.03], 3), frame))
+            winner.filter.correct(frame)
+
     def _compare_with_odometry(self, frame: Frame) -> None:
         """Any filter that follows the lights shows how the robot moves, wherever it is."""
         filters = [*(each.filter for each in self._hypotheses.all), self._search.filter]
@@ -157,7 +180,12 @@ class Localizer:
         capture, winner = frame.capture, self._hypotheses.winner
         correction = self._hand_eye.correction
         candidates = self._hypotheses.candidates or self._search.candidates
-        warnings = (*capture.warnings, correction.warning, *self._adviser.warnings(frame, winner))
+        warnings = (
+            *capture.warnings,
+            RECALIBRATE * self._is_stale,
+            correction.warning,
+            *self._adviser.warnings(frame, winner),
+        )
         estimate = Estimate(
             frame.stamp_ns,
             State.AMBIGUOUS
@@ -198,7 +226,11 @@ class Localizer:
         if winner.filter.slipped:
             return "the view moved further than odometry says"
         speed = np.abs(winner.filter.belief.variables[TWIST]).max() if capture.odometry else 0.0
-        if speed * self._hand_eye.correction.suspected_offset > _HARMLESS:
+        correction = self._hand_eye.correction
+        risk = (
+            correction.harmful_chance * min(speed * correction.harmful_offset / _MAX_SIGMA, 1) ** 2
+        )
+        if risk > CHANCES.tolerated:
             return "the images' stamps may be wrong; a turn or a change of speed will show it"
         if winner.log_aliased > UNCONFIRMED:
             return "the lights changed at once, as when carried; an ID or driving on will show"
@@ -221,6 +253,7 @@ class Localizer:
             not self._published
             and capture.odometry
             and capture.mount
+            and risk > CHANCES.wrong_pose
             and self._hand_eye.is_on_trial(frame.stamp_ns, capture.odometry, capture.until_ns)
         ):
             return "checking the images' stamps against odometry"

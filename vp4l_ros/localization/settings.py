@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from vp4l_ros.geometry.pose import Pose
 
@@ -34,11 +34,19 @@ class LocalizerSettings:
     initial_pose: Pose | None = None
 
 
+def uncalibrated(settings: LocalizerSettings) -> LocalizerSettings:
+    """With no more trust in the mount, the clock and the lens than there is by default."""
+    names = ("mount_sigma", "mount_angle_sigma", "stamp_sigma", "lens_sigma")
+    sigmas = {n: max(getattr(settings, n), getattr(LocalizerSettings, n)) for n in names}
+    return replace(settings, **sigmas)
+
+
 @dataclass(frozen=True)
 class Chances:
     """Probabilities. Raising one makes the localizer slower to rule that event out."""
 
-    wrong_pose: float = 1e-3  # A pose is published when all other accounts hold less than this.
+    wrong_pose: float = 1e-3  # A pose is published when all other accounts hold less than this...
+    tolerated: float = 0.1  # ...and those that waiting cannot test, less than this.
     false_rejection: float = 1e-3  # Of a right match, by a gate.
     clutter: float = 0.1  # A light is not in the map. The share met so far soon counts for more.
     light_off: float = 0.1  # A mapped luminaire in view is not seen. Likewise.
@@ -55,6 +63,7 @@ class Chances:
     carried_while_blind: float = 1e-5  # ...while it followed none...
     carried_at_a_break: float = 0.05  # ...or when all lights were suddenly others.
     gross_clock_offset: float = 0.01  # Stamps are far further off than stamp_sigma.
+    stale_calibration: float = 0.01  # The mount, the lens or the clock has changed since.
     wrong_odometry: float = 1e-3  # The view does not move as odometry says at all.
 
 

@@ -30,7 +30,7 @@ class Capture:
     base_height: float = 0.0
     odometry: Odometry | None = None  # None unless it covers the stamp.
     # Odometry is used up to here. That is the stamp, so that a replay gives what the nodes gave,
-    # unless the image came so late that it may have been exposed long after its stamp.
+    # unless all images come so late that they may be exposed long after their stamps.
     until_ns: int = 0
     after: Break = Break.NONE
     step_ns: int = 0  # At a clock step: by how much more the stamps now trail odometry's.

@@ -26,14 +26,23 @@ class Arrival(NamedTuple):
 class ClockGap:
     def __init__(self) -> None:
         self._told = 0.0
+        # A wrong clock delays every image, and a busy computer only some. So stamps are judged by
+        # the promptest image since they last jumped.
+        self.least_lag_ns: int | None = None
 
     def judge(self, arrival: Arrival, covered: bool) -> tuple[str, str]:
         """A fault that rules a pose out, and one that rules out odometry alone; or empty."""
         if arrival.odometry_ns is None:
             return "", ""
         lag_ns, age_ns = arrival.lag_ns, arrival.clock_ns - arrival.stamp_ns
+        if lag_ns > -MAX_WAIT_NS:
+            least = self.least_lag_ns
+            self.least_lag_ns = lag_ns if least is None else min(lag_ns, least)
+        was_prompt = self.least_lag_ns is not None and self.least_lag_ns < _MAX_LATENCY_NS
         ahead = max(lag_ns, age_ns) < -_MAX_LEAD_NS
         behind = min(lag_ns, age_ns) > _MAX_LATENCY_NS
+        if behind and was_prompt:
+            return "", ""
         if (ahead or behind) and abs(lag_ns - age_ns) < MAX_WAIT_NS:
             gap = self._described(-lag_ns)
             return f"image stamps are {gap} odometry's and the clock: mend the camera's clock", ""

@@ -113,8 +113,11 @@ class Intake:
         self._first_ns = self._first_ns or stamp_ns
         self._latest_ns = odometry.needed_from_ns = stamp_ns
         covered = odometry.covers(stamp_ns)
+        if after != Break.NONE:
+            self._gap.least_lag_ns = None
         fault, odometry_fault = self._gap.judge(arrival, covered)
         step_ns, self._lag_ns = arrival.lag_ns - self._lag_ns, arrival.lag_ns
+        lag_ns = self._gap.least_lag_ns or 0
         mount = frames.mount(seen.camera_frame, stamp_ns)
         if mount is None and (mount := frames.mount(seen.camera_frame, None)):
             fault = fault or (
@@ -130,7 +133,7 @@ class Intake:
             mount,
             frames.base_height() if self._settings.planar else 0.0,
             odometry if covered and not (fault or odometry_fault) else None,
-            stamp_ns + arrival.lag_ns * (arrival.lag_ns > _LATE_NS),
+            stamp_ns + lag_ns * (lag_ns > _LATE_NS),
             after,
             step_ns * (after == Break.CLOCK_STEP),
             fault,
