@@ -56,16 +56,17 @@ def _doubts(image: np.ndarray, blob: Blob, exposure: Exposure, crowd: int) -> di
     dimness = max(exposure.top - blob.peak, 0) / span
     hollowness = _within((exposure.top - inside) / span, 0, 0.5)
     roughness = _within(blob.roughness, 0, 0.3)
+    angularity = min(max(blob.squareness, blob.triangularity, (blob.aspect - 1) / 2), 1)
     grain = exposure.grain
     if exposure.is_dark:
         # A short exposure leaves a light room to be dim, unless it lies in a brighter one's glare.
         # It shows louvres, and hides most glints.
         dimness = 0.15 * dimness + 0.4 * max(1 - blob.peak / blob.region.peak, 0)
-        hollowness, roughness, grain = _within((blob.peak - inside) / height, 0, 0.5), 0.0, 1.0
+        hollowness, roughness = _within((blob.peak - inside) / height, 0, 0.5), 0.0
+        angularity, grain = angularity / blob.aspect, 1.0
     # Sizes at VGA. A long line is as telling as a wider blob.
     width = max(blob.width, blob.area**0.5 / 3) / grain
     length = _within(blob.length / grain, 1, 150)
-    angularity = min(max(blob.squareness, blob.triangularity, (blob.aspect - 1) / 2), 1)
     fading = math.log(0.5 / _within(blob.step / height, 0.1, 0.5))
     fading *= _log_shortfall(10 * exposure.grain, length * grain)  # Blur softens small things.
     # Brightness keeps falling away from a source, but not from a gap in something bright.

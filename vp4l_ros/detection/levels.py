@@ -32,11 +32,11 @@ _OWN_EDGE = 0.7  # Of an outline's own height, within three pixels. A halo falls
 _MOSTLY_LIT = 0.45  # A wider outline must be sharper, the further its bright share is below this.
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class _Choice:
     blob: Blob
     seed: tuple[int, int]  # A pixel of it, in the patch.
-    best_merit: float  # Of the outlines that it has replaced, and its own.
+    best_merit: float  # Of the outlines that it has replaced, its own and its halo's.
 
 
 class _Patch:
@@ -198,6 +198,8 @@ def _lower(
             main = main_pieces(pieces)
             best = max(each.best_merit for each in inner if each.blob in main)
             if len(main) == 1 and _is_bloom(blob, main[0], patch.exposure.ceiling):
+                for choice in inner:
+                    choice.best_merit = max(choice.best_merit, blob.merit)
                 continue
             if blob.merit < best * _handicap(blob, pieces, main, _as_sharp(level, patch.exposure)):
                 continue
@@ -216,7 +218,9 @@ def _is_bloom(blob: Blob, core: Blob, base: float) -> bool:
         core.peak >= CLIPPED
         and not blob.region.stripes
         and blob.level - base < _CORE * (core.peak - base)
-        and blob.step < min(_OWN_EDGE * (blob.level - base), 2 * core.step)
+        and blob.step < _OWN_EDGE * (blob.level - base)
+        # A halo grows all round. A tube that is clipped in part grows along itself.
+        and blob.length - core.length < 3 * (blob.width - core.width + blob.scale)
     )
 
 

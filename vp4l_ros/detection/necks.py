@@ -11,6 +11,7 @@ from vp4l_ros.detection.blobs import Blob
 from vp4l_ros.detection.regions import Exposure
 
 _CONVEX = 0.965  # Of its hull: a blob that fills more has no neck.
+_BLOOMED = 1.0  # Pixels of softness. It is bloom that runs neighbours together.
 _LEAST_RADIUS, _LARGEST_PAIR = 5, 200  # Pixels of the blob's patch. The second bounds the time.
 _LEAST_ARC = 0.58  # Of the rim. The round end of a tube shows half.
 _LEAST_NOTCHES = 0.3  # Of the radius: the depths of the two together.
@@ -19,11 +20,10 @@ _MOST_CENTERS = 100  # That are tried.
 
 def part_at_neck(blob: Blob, exposure: Exposure) -> list[Blob]:
     """The disc and the rest, if its outline follows a circle for most of a turn and leaves it."""
-    stripes = blob.region.stripes
     is_dented = blob.solidity < _CONVEX and blob.length < _LARGEST_PAIR * blob.scale
-    if not (is_dented and exposure.is_clipped and exposure.is_brightest(blob.peak)) or (
-        stripes and stripes.are_even
-    ):
+    if not (is_dented and blob.softness > _BLOOMED and exposure.is_brightest(blob.peak)):
+        return [blob]
+    if blob.region.stripes and blob.region.stripes.are_even:  # They notch any outline.
         return [blob]
     points = blob.points @ [1, 1j]
     centers, radii = _inscribed_circles(blob)
