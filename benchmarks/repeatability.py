@@ -19,7 +19,7 @@ from vp4l_ros.luminaires.observations import Sighting
 from vp4l_ros.simulation.renderer import Renderer
 from vp4l_ros.simulation.scene import PhotoCeiling, Sensor
 
-VIEWS = 40
+VIEWS = 20
 FOCAL_LENGTH = 300.0
 CAMERA = Camera.pinhole(640, 480, FOCAL_LENGTH)
 _SAME_LIGHT = 10.0  # Pixels from a label.

@@ -74,12 +74,7 @@ def _advice(image: np.ndarray, detection: Detection) -> Iterator[Finding]:
             "warning", "most lights are small: use more pixels than VGA, or a longer lens"
         )
     doubtful = sum(scale * _place_sigma(each) > _DOUBTFUL for each in detection.sightings)
-    lost = sum(
-        each.reason in ("no sharp edge", "no regular shape")
-        and np.ptp(each.outline, axis=0).min() * scale > 20
-        for each in detection.rejections
-    )
-    if np.mean(image >= 250) > 0.002 and 2 * (doubtful + lost) > count:
+    if np.mean(image >= 250) > 0.002 and 2 * doubtful > count:
         yield Finding(
             "warning",
             "bloom or a bright ceiling blurs the lights' outlines: "

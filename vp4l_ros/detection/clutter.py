@@ -1,7 +1,8 @@
 """Whether a blob is a light, or a vent, a glint or a patch of lit wall.
 
 No one property decides. Each adds its doubt, as in a logistic regression, and the weights are those
-of one that was fitted to the outlines in labelled photographs and rendered frames, rounded.
+of one that was fitted to the outlines in labelled photographs and rendered frames, rounded. The
+allowances for a short exposure are set by hand.
 """
 
 from __future__ import annotations
@@ -12,13 +13,11 @@ import numpy as np
 
 from vp4l_ros import kernels
 from vp4l_ros.detection.blobs import Blob
-from vp4l_ros.detection.profiles import sample_face
 from vp4l_ros.detection.regions import Exposure
 
-MOST_DOUBT = 7.7  # Nats: with so much, a blob is as likely a light as not.
+MOST_DOUBT = 7.7  # Nats: with more, a blob is hardly likelier to be a light than not.
 _DIMMEST = 0.3  # Of the brightest light's level, for one that does not blink.
 _MIN_WIDTH, _MIN_AREA = 1.2, 10.0  # Pixels: blur leaves no light thinner, and noise makes specks.
-_LEAST_FACE = 5.0  # Pixels of width, for a part of a region to show stripes of its own.
 _CROWD_REACH = 25.0  # Pixels at VGA, besides a blob's width. Fittings hang further apart.
 _AS_BRIGHT = 0.85  # Of a blob's level, for a neighbour to crowd it.
 
@@ -33,7 +32,7 @@ def judge_blobs(
         is_above_noise = blob.peak >= exposure.ceiling + exposure.least_height
         if blob.width < _MIN_WIDTH or blob.area < _MIN_AREA:
             verdicts.append((math.inf, "too small"))
-        elif (is_above_noise or exposure.is_dark) and _blinks(image, blob, exposure):
+        elif (is_above_noise or exposure.is_dark) and _blinks(blob, exposure):
             verdicts.append((0.0, ""))
         elif blob.peak < _DIMMEST * exposure.top or not is_above_noise:
             verdicts.append((math.inf, "too dim"))
@@ -93,12 +92,9 @@ def _log_shortfall(size: float, wanted: float) -> float:
     return math.log(max(wanted / size, 1))
 
 
-def _blinks(image: np.ndarray, blob: Blob, exposure: Exposure) -> bool:
+def _blinks(blob: Blob, exposure: Exposure) -> bool:
     """Whether its region's stripes are its own, which only a light's can be."""
     region = blob.region
     if not (region.stripes and region.stripes.are_even and blob.peak > 0.5 * region.peak):
         return False
-    if blob.area > 0.5 * region.area or (exposure.is_dark and blob.peak > 0.75 * region.peak):
-        return True
-    face = sample_face(image, blob.hull, exposure.ceiling)
-    return bool(face and face.bands.are_even and blob.is_solid and blob.width > _LEAST_FACE)
+    return blob.area > 0.5 * region.area or (exposure.is_dark and blob.peak > 0.75 * region.peak)

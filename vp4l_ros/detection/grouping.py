@@ -17,7 +17,6 @@ from vp4l_ros.detection.blobs import Blob
 
 _MAIN_SHARE = 0.06  # Of the largest piece's area.
 _AS_SHARP, _AS_BRIGHT = 0.65, 0.9  # Beside the outline round them all, or beside a twin.
-_BAR_LEVEL = 0.72
 _FADING = 8.0  # Pixels.
 _TUBE_ASPECT, _CHANNEL_ASPECT = 5.0, 2.6
 _PARALLEL = math.radians(8)
@@ -31,8 +30,10 @@ def main_pieces(pieces: list[Blob]) -> list[Blob]:
 
 def are_separate(pieces: list[Blob], whole: Blob) -> bool:
     """Whether these pieces of one outline are luminaires in their own right."""
-    if not all(_could_be_a_light(each, whole) for each in pieces):
+    if any(each.step < _AS_SHARP * whole.step for each in pieces):
         return False
+    if whole.solidity > 0.93 and any(each.spread > _FADING * each.scale for each in pieces):
+        return False  # A band of mains flicker parts a light too, but its pieces fade towards it.
     if whole.region.stripes and whole.is_solid:
         return False  # A gap cannot be told from a stripe.
     lengths = sorted(each.length for each in pieces)
@@ -47,25 +48,8 @@ def are_separate(pieces: list[Blob], whole: Blob) -> bool:
     if all(each.aspect > _CHANNEL_ASPECT for each in pieces) and whole.solidity > 0.85:
         return False  # Side by side, as a louvre's channels are.
     if len(pieces) == 2:
-        if min(each.area for each in pieces) < 0.2 * whole.area and whole.solidity > 0.95:
-            return False  # The last cell of a louvre.
-        if whole.level > _BAR_LEVEL * max(each.peak for each in pieces) and whole.solidity > 0.95:
-            return False  # A bar across one face, too thin to be dark.
         return all(each.aspect < _TUBE_ASPECT or each.is_cut for each in pieces)
     return all(each.area > 0.55 * whole.width**2 or each.is_cut for each in pieces)
-
-
-def _could_be_a_light(piece: Blob, whole: Blob) -> bool:
-    # A band of mains flicker parts a light too, but its pieces fade towards it.
-    if piece.step < _AS_SHARP * whole.step or (
-        piece.spread > _FADING * piece.scale and whole.solidity > 0.93
-    ):
-        return False
-    return (
-        piece.is_cut
-        or piece.aspect > _TUBE_ASPECT
-        or (piece.is_solid and piece.triangularity < 0.5)
-    )
 
 
 def join_twin_tubes(blobs: list[Blob]) -> list[Blob]:

@@ -203,10 +203,9 @@ def _lower(
                 continue
             if blob.merit < best * _handicap(blob, pieces, main, _as_sharp(level, patch.exposure)):
                 continue
-            largest = max(main, key=lambda each: each.area)
             blob.peak = max(each.peak for each in [blob, *pieces])
             if len(main) == 1:
-                blob.spread = blob.length + blob.width - largest.length - largest.width
+                blob.spread = blob.length + blob.width - main[0].length - main[0].width
         choice = _Choice(blob, tuple(contour[0, 0].tolist()), max(best, blob.merit))
         result = chosen = [each for each in chosen if each not in inner] + [choice]
     return result

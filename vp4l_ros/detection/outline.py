@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import cmath
 import math
 from dataclasses import dataclass
 from itertools import combinations
@@ -65,30 +64,18 @@ def _choose_sides(sides: list[Side]) -> tuple[list[int], list[Side]]:
     if len(sides) > _MAX_SIDES:
         shortest = sorted(side.length for side in sides)[-_MAX_SIDES]
         sides = [side for side in sides if side.length >= shortest][:_MAX_SIDES]
-    for count in (4, 3, 2, 1):
+    for count in (4, 3, 2):
         best: tuple[float, list[int], list[Side]] | None = None
         for chosen in combinations(sides, count):
             if fitted := _as_rectangle(chosen):
                 slots, skew = fitted
                 cost = skew - 3 * sum(side.length for side in chosen) / total
-                cost += 3 * _overhang(chosen) / total if count == 4 < len(sides) else 0
                 if best is None or cost < best[0]:
                     best = (cost, slots, list(chosen))
         if best:
             explained = sum(side.length for side in best[2]) > _MIN_EXPLAINED * total
             return (best[1], best[2]) if explained else ([], [])
     return [], []
-
-
-def _overhang(sides: tuple[Side, ...]) -> float:
-    """How far the sides must be extended, in all, to meet."""
-    total = 0.0
-    for before, after in zip(sides, sides[1:] + sides[:1], strict=True):
-        gap, sine = after.ends[0] - before.ends[1], math.sin(after.heading - before.heading)
-        total += sum(
-            abs((gap * cmath.rect(1, -side.heading)).imag / sine) for side in (before, after)
-        )
-    return total
 
 
 def _as_rectangle(sides: tuple[Side, ...]) -> tuple[list[int], float] | None:
@@ -99,8 +86,6 @@ def _as_rectangle(sides: tuple[Side, ...]) -> tuple[list[int], float] | None:
         if min(turns) < MIN_TURN or max(turns) > math.pi - MIN_TURN:
             return None
         slots = [0, 1, 2, 3]
-    elif len(sides) == 1:
-        return [0], 0.0
     else:
         start = (turns.index(max(turns)) + 1) % len(sides)
         slots = [0] * len(sides)

@@ -20,7 +20,6 @@ from vp4l_ros.luminaires.luminaire import STRIP_ASPECT, Shape
 
 _NODE_WEIGHTS = np.column_stack([1 - NODES, 1 + NODES]) / 2
 _MAX_SCANS, _ENOUGH_SCANS = 80, 32  # For each edge: of a lone light, and of one among many.
-_MIN_LONE_EDGE = 25.0  # Pixels.
 _OUTLINE_SIGMA = 0.7  # Pixels, of a side that only the blob's outline gives.
 _MOST_AREA, _MOST_AREA_IF_CUT = 1.4, 3.0  # Within the four edges, over that of the blob's hull.
 _STRAY = 2.0  # Times the outline's own uncertainty.
@@ -45,9 +44,7 @@ _MODEL, _UNSEEN = _step_model(), np.full((4, FIT_ENTRIES), np.nan)
 def measure_rectangle(view: View, blob: Blob, base: float) -> Light | None:
     """None unless its edges are sharp, straight and where its outline is."""
     outline = trace_outline(blob, view)
-    if outline is None:
-        return None
-    fits = _fit_edges(view, blob, outline)
+    fits = _fit_edges(view, blob, outline) if outline else None
     if fits is None:
         return None
     is_strip = blob.aspect >= STRIP_ASPECT
@@ -94,11 +91,8 @@ def _fit_edges(view: View, blob: Blob, outline: Outline) -> np.ndarray | None:
         for slot in failed:
             fits[slot, :IS_SHARP] = _side_of_outline(curves[slot], inward)
         return fits
-    lone = len(curves) == 1 and np.ptp(fits[0, :4].reshape(2, 2), axis=0).max() > _MIN_LONE_EDGE
-    if seen >= 3 or (blob.is_cut and (seen == 2 or (seen and lone))):
-        fits[failed] = np.nan
-        return fits
-    return None
+    fits[failed] = np.nan
+    return fits if seen >= (2 if blob.is_cut else 3) else None
 
 
 def _side_of_outline(curve: np.ndarray, inward: float) -> list[float]:
