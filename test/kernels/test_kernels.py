@@ -126,6 +126,12 @@ def test_an_edited_kernel_never_runs_in_its_old_compiled_form(compiled, tmp_path
     assert "rims.py has changed" in observe(rendered_frames()[:1], tmp_path)[1]
 
 
+def test_a_new_kernel_file_sets_the_old_compiled_ones_aside(compiled, tmp_path):
+    shutil.copytree(ROOT / "vp4l_ros", tmp_path / "vp4l_ros")
+    (tmp_path / "vp4l_ros/kernels/added.py").touch()
+    assert "added.py was added" in observe(rendered_frames()[:1], tmp_path)[1]
+
+
 @given(
     st.integers(0, 10**6),
     st.sampled_from([(32, 32), (33, 500), (121, 161), (240, 320)]),

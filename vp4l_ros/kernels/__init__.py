@@ -65,6 +65,9 @@ def _load_compiled() -> ModuleType | str:
         path = Path(__file__).with_name(name)
         if not path.is_file() or zlib.crc32(path.read_bytes()) != checksum:
             return f"{name} has changed since it was compiled"
+    for path in Path(__file__).parent.glob("*.py"):
+        if path.name not in (*module.CHECKSUMS, "__init__.py", "arrays.py"):
+            return f"{path.name} was added since the others were compiled"
     return module
 
 
