@@ -5,4 +5,4 @@
     require_mount: true
     base_frame_id: base_footprint  # A frame on the floor; Nav2's own example uses this one.
     odom_frame_id: odom
-    transform_tolerance: 0.3
+    transform_tolerance: 1.0  # As AMCL's. With less, a stall of half a second aborts the goal.

@@ -5,11 +5,14 @@
     require_mount: true
     tf_broadcast: false
     amcl_names: always
+    filter_enable_service: enable  # The EKF's service; see disabled_at_startup below.
     # Stop soon after the last luminaire, or the EKF would count the odometry twice.
     max_position_sigma: 0.02
 
 /**/ekf_filter_node:
   ros__parameters:
+    # Until our first pose. It would publish map to odom from odometry alone, and Nav2 would start.
+    disabled_at_startup: true
     frequency: 30.0
     two_d_mode: true
     publish_tf: true

@@ -21,6 +21,7 @@
 /**/solver:
   ros__parameters:
     autostart: true
+    use_events_executor: true  # in one process: rclpy's faster but experimental executor
     global_frame_id: ""
     odom_frame_id: odom
     base_frame_id: base_link
@@ -42,6 +43,7 @@
     lens_sigma: 0.005       # a share of the focal length
 
     tf_broadcast: true      # false leaves TF to robot_localization
+    filter_enable_service: ""  # its `enable` service, which is called once there is a pose
     tf_rate: 20.0
     transform_tolerance: 0.2  # map to odom is dated this far ahead; more also delays corrections
 
@@ -57,6 +59,8 @@
 
     # Where to start looking. With neither, the robot finds itself by IDs or by driving.
     saved_pose_filepath: "" # such as ~/.ros/vp4l_pose.tum: the pose is kept there over a restart
+    initialize_at_saved_pose: true  # false only saves it
+    save_pose_rate: 0.5     # hertz; 0 only reads it
     # This wins over the saved pose. Within a metre and 40 degrees will do.
     set_initial_pose: false
     initial_pose: {x: 0.0, y: 0.0, z: 0.0, yaw: 0.0}

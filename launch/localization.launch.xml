@@ -5,7 +5,7 @@
   <arg name="camera_info" default="camera_info" description="The calibration topic. By default, the one beside the image."/>
   <arg name="params_file" default="$(find-pkg-share vp4l_ros)/config/vp4l.yaml" description="All other settings."/>
   <arg name="robot_params_file" default="" description="The ROBOT.yaml of `vp4l map` or `vp4l calibrate`. It wins over params_file."/>
-  <arg name="use_composition" default="false" description="Run the three nodes in one process, which is far lighter."/>
+  <arg name="use_composition" default="true" description="Run the three nodes in one process, which is far lighter."/>
   <arg name="namespace" default="" description="With one, TF moves into it too, as in Nav2."/>
   <arg name="use_sim_time" default="false" description="Follow /clock."/>
   <arg name="rviz" default="false" description="Open RViz."/>

@@ -5,6 +5,8 @@
   <arg name="nav2_params_file" default="$(find-pkg-share nav2_bringup)/params/nav2_params.yaml" description="Nav2's settings."/>
 
   <include file="$(find-pkg-share vp4l_ros)/launch/localization.launch.xml"/>
+  <!-- The global costmap would fail for good after 60 s with no pose. This is a year; nav2_params_file wins over it. -->
+  <set_parameter name="initial_transform_timeout" value="31536000.0"/>
   <let name="before_kilted" value="$(eval '\'$(env ROS_DISTRO rolling)\' in (\'humble\', \'iron\', \'jazzy\')')"/>
 
   <group>

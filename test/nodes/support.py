@@ -6,6 +6,8 @@ from pathlib import Path
 
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState, GetState
+from rcl_interfaces.srv import SetParameters
+from rclpy.parameter import Parameter
 from robot import connected
 
 from vp4l_ros.evaluation.metrics import compare
@@ -49,3 +51,13 @@ def manager_of(session, name):
         return state().current_state.label
 
     return after
+
+
+def setter_of(session, name):
+    """Sets a parameter of the node to some text, and gives the node's answer."""
+    call = connected(session, SetParameters, f"{name}/set_parameters")
+
+    def set_parameter(key, value):
+        return call(parameters=[Parameter(key, value=str(value)).to_parameter_msg()]).results[0]
+
+    return set_parameter

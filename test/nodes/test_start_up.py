@@ -97,3 +97,16 @@ def test_one_process_that_is_too_slow_for_the_camera_keeps_up_with_odometry(
     # Odometry may be discovered late. A lag that grows is logged again and again.
     _, localized, later = nodes["solver"].output.partition("localized")
     assert localized and "behind the images" not in later
+
+
+def test_the_experimental_executor_can_be_turned_off(session):
+    plant_module(
+        session,
+        "sitecustomize",
+        "import sys, types\nsys.modules['rclpy.experimental'] = types.SimpleNamespace(\n"
+        "    EventsExecutor=lambda: sys.exit('the experimental executor was made'))\n",
+    )
+    usual = session.start_node("composed")
+    session.wait_until(lambda: not usual.running)
+    assert "the experimental executor was made" in usual.output
+    session.start_stages(composed=True, use_events_executor=False)

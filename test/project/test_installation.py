@@ -121,7 +121,7 @@ def test_ros2_launch_gives_poses_and_tf(session, installed, simulated, tmp_path,
         session.environment["HOME"] = str(tmp_path)
         (tmp_path / "drive").symlink_to(simulated)
         words += ["bag:=~/drive", "map:=~/drive/map.yaml", f"player:={player}"]
-        words += ["use_composition:=true", "rate:=0.5"]
+        words += ["use_composition:=false", "rate:=0.5"]
     launch = session.run(
         ROS2, "launch", "--noninteractive", "vp4l_ros", f"{name}.launch.xml", *words
     )

@@ -72,6 +72,21 @@ def test_the_nodes_need_nothing_that_rosdep_lacks():
     assert used | {"python3-numpy", "python3-scipy", "python3-opencv", "python3-yaml"} <= declared
 
 
+def test_the_packages_that_the_launch_files_use_are_declared():
+    declared = {each.text for each in ElementTree.parse(ROOT / "package.xml").iter("exec_depend")}
+    text = "".join(path.read_text() for path in ROOT.glob("launch/*.xml"))
+    used = set(re.findall(r'(?:pkg="|find-pkg-share )(\w+)', text))
+    assert "nav2_bringup" in used and used - {"vp4l_ros"} <= declared
+
+
+def test_the_launch_files_take_one_process_and_let_nav2_wait_for_a_pose():
+    launch = ElementTree.parse(ROOT / "launch/localization.launch.xml")
+    assert launch.find("arg[@name='use_composition']").get("default") == "true"
+    nav2 = ElementTree.parse(ROOT / "launch/nav2.launch.xml")
+    seconds = nav2.find("set_parameter[@name='initial_transform_timeout']").get("value")
+    assert isinstance(yaml.safe_load(seconds), float) and float(seconds) > 7 * 24 * 3600
+
+
 def test_every_public_name_is_there():
     assert set(vp4l_ros.__all__) <= set(dir(vp4l_ros))
     assert issubclass(vp4l_ros.InputError, ValueError)

@@ -14,6 +14,7 @@ from vp4l_ros.formats.yaml_tree import Mapping, parse_yaml
 
 STAGES = ("detector", "decoder", "solver")
 Values = dict[str, dict[str, Any]]  # By node, and then by parameter.
+_AMCL_SAVED_POSE = "/tmp/amcl_saved_pose"  # Its default.
 _WORDS = {
     **dict.fromkeys(("true", "yes", "on"), True),
     **dict.fromkeys(("false", "no", "off"), False),
@@ -27,21 +28,51 @@ def load_parameters(paths: Iterable[Path]) -> Values:
     }
     for path in paths:
         with about(path):
-            sections = list(_sections(parse_yaml(read_text(path, MAX_CALIBRATION_BYTES))))
+            sections = _sections_in(path)
             ours = [
                 (node, each)
                 for name, each in sections
                 for node in STAGES
                 if name in (node, "*", "**")
             ]
-            if not ours:
+            if not ours and "amcl" not in dict(sections):
                 raise InputError(
                     "has no ros__parameters for the detector, the decoder or the solver"
                 )
+            values["solver"] |= _amcl_parameters(sections)
             for node, section in ours:
                 with about(f"line {section.line}"):
                     values[node] |= _checked(section, PARAMETERS[node])
     return values
+
+
+def load_amcl_parameters(path: Path) -> dict[str, Any]:
+    """The solver's parameters in a file that was written for AMCL; none for any other file."""
+    try:
+        sections = _sections_in(path)
+    except InputError:  # ROS has read it, and is the judge of a whole stack's file.
+        return {}
+    with about(path):
+        return _amcl_parameters(sections)
+
+
+def _amcl_parameters(sections: list[tuple[str, Mapping]]) -> dict[str, Any]:
+    """A file that also has a section for the solver runs a real AMCL beside it."""
+    by_node = dict(sections)
+    if "solver" in by_node or "amcl" not in by_node:
+        return {}
+    with about(f"line {by_node['amcl'].line}"):
+        values = _checked(by_node["amcl"], PARAMETERS["solver"])
+    if values.get("initialize_at_saved_pose"):
+        values.setdefault("saved_pose_filepath", _AMCL_SAVED_POSE)
+    elif "saved_pose_filepath" in values:
+        values["initialize_at_saved_pose"] = False  # AMCL's default.
+    # AMCL's alphas are per update, and hundreds of times ours.
+    return {name: value for name, value in values.items() if not name.startswith("alpha")}
+
+
+def _sections_in(path: Path) -> list[tuple[str, Mapping]]:
+    return list(_sections(parse_yaml(read_text(path, MAX_CALIBRATION_BYTES))))
 
 
 def _sections(tree: object, name: str = "") -> Iterator[tuple[str, Mapping]]:

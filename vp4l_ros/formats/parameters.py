@@ -12,7 +12,22 @@ from vp4l_ros.localization.settings import LocalizerSettings
 _SETTINGS = LocalizerSettings()
 MOUNT_AXES = ("x", "y", "z", "roll", "pitch", "yaw")
 _LENS_NUMBERS = ("fy", "cx", "cy", "skew", "k1", "k2", "k3", "k4", "k5", "k6", "p1", "p2")
-_AMCL_ONLY = "alpha5"  # No misspelling of ours, though it is close.
+# The parameters of AMCL, from Humble on, that have no effect here. They are passed over in silence.
+AMCL_ONLY = {
+    *("alpha5", "robot_model_type", "update_min_a", "update_min_d", "always_reset_initial_pose"),
+    *("do_beamskip", "beam_skip_distance", "beam_skip_error_threshold", "beam_skip_threshold"),
+    *("laser_model_type", "laser_likelihood_max_dist", "laser_max_range", "laser_min_range"),
+    *("max_beams", "lambda_short", "sigma_hit", "z_hit", "z_max", "z_rand", "z_short"),
+    *("max_particles", "min_particles", "pf_err", "pf_z", "resample_interval", "random_seed"),
+    *("recovery_alpha_fast", "recovery_alpha_slow", "freespace_downsampling"),
+    *("scan_topic", "map_topic", "first_map_only", "allow_parameter_qos_overrides"),
+    *(
+        "introspection_mode",
+        "service_introspection_mode",
+        "bond_heartbeat_period",
+        "autostart_node",
+    ),
+}
 _LARGEST = 1e9
 
 
@@ -49,7 +64,9 @@ def _setting(
 
 _AUTOSTART = {"autostart": Parameter(True, "Configure and activate without a lifecycle manager.")}
 _SITE = {
-    "map": Parameter("", "The map file. Empty: coordinates are read from the light."),
+    "map": Parameter(
+        "", "The map file; it may be set while running. Empty: coordinates are read from the light."
+    ),
     "global_frame_id": Parameter("", "The map frame. Empty: the map file's frame_id, or map."),
     **_setting("row_time", "Seconds from one sensor row to the next. 0: unknown.", -1e-3, 1e-3),
 }
@@ -124,6 +141,16 @@ PARAMETERS: dict[str, dict[str, Parameter]] = {
             choices=("auto", "always", "never"),
         ),
         "saved_pose_filepath": Parameter("", "A file in which the pose outlasts a restart."),
+        "initialize_at_saved_pose": Parameter(True, "Start from that file's pose."),
+        "save_pose_rate": Parameter(
+            0.5, "How often it is saved, in hertz. 0 or less: never.", (-1e3, 1e3)
+        ),
+        "filter_enable_service": Parameter(
+            "", "The service that starts robot_localization's filter, called once there is a pose."
+        ),
+        "use_events_executor": Parameter(
+            True, "In one process, use rclpy's faster but experimental executor, where it has one."
+        ),
         "set_initial_pose": Parameter(False, "Start from initial_pose."),
         **{
             f"initial_pose.{axis}": Parameter(0.0, f"The base's rough {axis} at start-up.")
@@ -143,5 +170,5 @@ KNOWN_NAMES |= {"use_sim_time", "start_type_description_service"}  # Every ROS n
 def check_name(name: str, specs: dict[str, Parameter]) -> None:
     """A file for a whole stack holds others' parameters, so only a near miss is an error."""
     close = difflib.get_close_matches(name, specs, n=1, cutoff=0.85)
-    if close and name not in KNOWN_NAMES and name != _AMCL_ONLY:
+    if close and name not in KNOWN_NAMES and name not in AMCL_ONLY:
         raise InputError(f"unknown parameter {name}; did you mean {close[0]}?")

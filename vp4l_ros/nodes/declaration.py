@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor
 from rclpy.node import Node
 
-from vp4l_ros.formats.parameters import KNOWN_NAMES, Parameter, check_name
+from vp4l_ros.formats.parameters import AMCL_ONLY, KNOWN_NAMES, Parameter, check_name
 
 
-def declare_parameters(node: Node, specs: dict[str, Parameter]) -> None:
+def declare_parameters(node: Node, specs: dict[str, Parameter], defaults: dict[str, Any]) -> None:
     """rclpy has declared each given parameter bare, so those are declared again, described."""
     given = node.get_parameters_by_prefix("")
-    for name in given.keys() - KNOWN_NAMES:
+    for name in given.keys() - KNOWN_NAMES - AMCL_ONLY:
         check_name(name, specs)
         if not name.startswith("qos_overrides."):
             node.get_logger().warning(
@@ -26,4 +28,4 @@ def declare_parameters(node: Node, specs: dict[str, Parameter]) -> None:
         if name in given:
             spec.checked(name, given[name].value)
             node.undeclare_parameter(name)
-        node.declare_parameter(name, spec.default, descriptor)
+        node.declare_parameter(name, defaults.get(name, spec.default), descriptor)

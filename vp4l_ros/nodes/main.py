@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib
 import signal
 import threading
 from functools import partial
@@ -19,11 +18,7 @@ def _run(*names: str) -> int:
         signal.signal(number, on_signal)
     from vp4l_ros.nodes.process import run
 
-    classes = [
-        getattr(importlib.import_module(f"vp4l_ros.nodes.{name}"), f"{name.title()}Node")
-        for name in names
-    ]
-    return 0 if stop.is_set() else run(classes, stop)
+    return 0 if stop.is_set() else run(names, stop)
 
 
 detector, decoder, solver, simulator = (

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import gc
+import importlib
 import logging
 import sys
 import threading
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
+from functools import cache, partial
+from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
-import cv2
 import rclpy
 from rclpy.exceptions import ParameterException
 from rclpy.executors import Executor, ExternalShutdownException, SingleThreadedExecutor
@@ -18,37 +22,75 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
 from vp4l_ros.errors import InputError
+from vp4l_ros.formats.parameter_files import load_amcl_parameters
+from vp4l_ros.nodes.amcl_lifecycle import NAME as AMCL
+from vp4l_ros.nodes.amcl_lifecycle import AmclLifecycle, uses_amcl_names
+from vp4l_ros.nodes.job import Job
 from vp4l_ros.nodes.stage import Stage
 
 _PARAMETER_FILE = "--parameters="
 _STOP_CHECK_SECONDS = 0.2
 
 
-def run(node_classes: Sequence[Callable[[], Stage]], stop: threading.Event) -> int:
-    """Spin the nodes until `stop` is set. Returns the exit status."""
-    cv2.setNumThreads(1)  # The rest of the robot needs the other cores.
+def run(names: Sequence[str], stop: threading.Event) -> int:
+    """Spin the nodes of these names until `stop` is set. Returns the exit status."""
     with ExitStack() as stack:
-        nodes = []
+        nodes: dict[str, Stage] = {}
+
+        @cache
+        def jobs() -> dict[str, Job]:
+            """All at once, so that each finds the tables that the others publish."""
+            return {name: make(nodes[name]) for name, make in job_classes.result().items()}
+
         try:
             arguments = _with_parameter_files(sys.argv)
             rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
             stack.callback(rclpy.try_shutdown)
-            for make_node in node_classes:
-                nodes.append(make_node())
-                stack.callback(nodes[-1].destroy_node)
-                stack.callback(nodes[-1].while_active.close)
+            for name in names:
+                defaults = _amcl_defaults(arguments) if name == "solver" else {}
+                nodes[name] = node = Stage(name, partial(lambda n: jobs()[n], name), defaults)
+                stack.callback(node.destroy_node)
+                stack.callback(node.while_configured.close)
+                stack.callback(node.while_active.close)
         except (InputError, ParameterException, RuntimeError) as error:
             print(f"error: {error}", file=sys.stderr)
             return 1
-        names = ", ".join(node.get_name() for node in nodes)
-        logging.basicConfig(format=f"[WARN] [{names}]: %(message)s")
-        if not all(node.autostart() for node in nodes):
+        solver = nodes.get("solver")
+        if solver and uses_amcl_names(solver) and solver.get_name() != AMCL:
+            AmclLifecycle(solver)
+        labels = ", ".join(node.get_name() for node in nodes.values())
+        logging.basicConfig(format=f"[WARN] [{labels}]: %(message)s")
+        executor = _executor(nodes)
+        # The imports take seconds, in which a lifecycle manager would give up on a respawned node.
+        job_classes = stack.enter_context(ThreadPoolExecutor(1)).submit(_import_jobs, names)
+        _spin(executor, lambda: stop.is_set() or job_classes.done(), node.warn)
+        if stop.is_set():
+            return 0
+        jobs()
+        if not all(node.autostart() for node in nodes.values()):
             return 1
         gc.freeze()  # What was imported lives on, and need not be searched for cycles again.
         # Frozen nodes are never freed. DDS would then leak its shared memory, or crash at exit.
         stack.callback(gc.unfreeze)
-        _spin(nodes, stop)
+        _spin(executor, stop.is_set, node.warn)
     return 0
+
+
+def _import_jobs(names: Sequence[str]) -> dict[str, Callable[[Stage], Job]]:
+    importlib.import_module("cv2").setNumThreads(1)  # The rest of the robot needs the other cores.
+    return {
+        name: getattr(importlib.import_module(f"vp4l_ros.nodes.{name}"), f"{name.title()}Job")
+        for name in names
+    }
+
+
+def _amcl_defaults(arguments: list[str]) -> dict[str, Any]:
+    """The `amcl` sections of the parameter files, which ROS gives only to a node of that name."""
+    defaults: dict[str, Any] = {}
+    for flag, name in pairwise(arguments):
+        if flag == "--params-file":
+            defaults |= load_amcl_parameters(Path(name))
+    return defaults
 
 
 def _with_parameter_files(arguments: list[str]) -> list[str]:
@@ -66,26 +108,27 @@ def _with_parameter_files(arguments: list[str]) -> list[str]:
     return others
 
 
-def _spin(nodes: list[Stage], stop: threading.Event) -> None:
-    executor = _executor(len(nodes))
-    for node in nodes:
-        executor.add_node(node)
+def _spin(executor: Executor, is_over: Callable[[], bool], warn: Callable[[str], None]) -> None:
     with suppress(ExternalShutdownException):
-        while not stop.is_set():
+        while not is_over():
             try:
                 # The future is never done, so this spins until the timeout. With spin_once, the
                 # events executor would list all the nodes' entities again for every message.
                 executor.spin_until_future_complete(Future(), timeout_sec=_STOP_CHECK_SECONDS)
             except (RuntimeError, ValueError) as error:  # A message that rclpy cannot unpack.
-                nodes[0].warn(f"a message or request was refused: {error}")
+                warn(f"a message or request was refused: {error}")
 
 
-def _executor(node_count: int) -> Executor:
+def _executor(nodes: dict[str, Stage]) -> Executor:
     """The default executor rebuilds its wait set in Python for every message, which for three
     nodes costs a sixth of a core. The events executor is experimental, so one node goes without."""
-    if node_count > 1:
+    kind: Callable[[], Executor] = SingleThreadedExecutor
+    if len(nodes) > 1 and nodes["solver"].get_parameter("use_events_executor").value:
         with suppress(ImportError):  # Humble lacks it.
             from rclpy.experimental import EventsExecutor
 
-            return EventsExecutor()
-    return SingleThreadedExecutor()
+            kind = EventsExecutor
+    executor = kind()
+    for node in nodes.values():
+        executor.add_node(node)
+    return executor

@@ -1,4 +1,7 @@
-"""What the nodes share: the lifecycle, diagnostics, and outliving any message."""
+"""What the nodes share: the lifecycle, diagnostics, and outliving any message.
+
+Nothing here may import SciPy or OpenCV: a lifecycle manager must be answered before those load.
+"""
 
 from __future__ import annotations
 
@@ -6,26 +9,27 @@ import time
 import traceback
 from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
+from lifecycle_msgs.srv import ChangeState
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.clock import Clock, ClockType
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from vp4l_ros.errors import InputError
-from vp4l_ros.formats.maps import load_map
 from vp4l_ros.formats.parameters import PARAMETERS
 from vp4l_ros.localization.events import Now
-from vp4l_ros.luminaires.luminaire_map import LuminaireMap
 from vp4l_ros.messages import Fields
 from vp4l_ros.messages.events import diagnostics_fields
 from vp4l_ros.nodes.bond import keep_bond
 from vp4l_ros.nodes.conversion import filled, message_class
 from vp4l_ros.nodes.declaration import declare_parameters
 from vp4l_ros.nodes.health import WARN, Health, Status
+from vp4l_ros.nodes.job import Job
 
 _REPEAT_LOG_SECONDS = 10.0
 _MAX_RECENT_WARNINGS = 20  # A text with a changing number in it must not flood the log.
@@ -36,20 +40,26 @@ def latched(depth: int = 1) -> QoSProfile:
 
 
 class Stage(LifecycleNode):
-    """Subclasses load files in `configure`, connect in `start`, and describe their `status`."""
+    """`job_of` gives the node's job, once that is imported. `defaults` replace the usual ones."""
 
     messages_read = 0  # By all the nodes of this process.
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, job_of: Callable[[], Job], defaults: dict[str, Any]) -> None:
         # So that declare_parameters can see what was given, misspelt names included.
         super().__init__(name, automatically_declare_parameters_from_overrides=True)
         self.health = Health()
         self.settings: dict[str, Any] = {}  # The parameters' values, while configured.
         self.while_active = ExitStack()  # What deactivating undoes.
-        self.is_active = self._is_managed = False
+        self.while_configured = ExitStack()  # What cleaning up undoes.
+        self.is_active = self.is_finalized = self._is_starting_itself = False
+        self._job_of = job_of
         self._specs = PARAMETERS[name]
         self._logged: dict[str, float] = {}
-        declare_parameters(self, self._specs)
+        declare_parameters(self, self._specs, defaults)
+        self.awaits_autostart = bool(self.get_parameter("autostart").value)
+        for service in self.services:
+            if service.srv_type is ChangeState:
+                service.callback = partial(_answer_transition, service.callback)
         self.add_on_set_parameters_callback(self._on_set_parameters)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         # On the steady clock, so that it also speaks when simulated time stands still.
@@ -64,32 +74,26 @@ class Stage(LifecycleNode):
     def is_configured(self) -> bool:
         return bool(self.settings)
 
-    def configure(self) -> None:
-        """Raises InputError for a file that cannot be used."""
-
-    def start(self) -> None:
-        raise NotImplementedError
-
-    def status(self) -> Status:
-        raise NotImplementedError
-
     def autostart(self) -> bool:
-        """False if the node should have started itself, and could not."""
-        started = not self.get_parameter("autostart").value or all(
+        """False if it should have started itself, and could not. A manager that came first wins."""
+        self._is_starting_itself = True
+        started = not self.awaits_autostart or all(
             transition() == TransitionCallbackReturn.SUCCESS
             for transition in (self.trigger_configure, self.trigger_activate)
         )
-        self._is_managed = True  # Any later transition is a lifecycle manager's.
+        self._is_starting_itself = False
         return started
 
     def on_configure(self, _state: Any) -> TransitionCallbackReturn:
+        self.awaits_autostart = False
         self.settings = {
             name: spec.checked(name, self.get_parameter(name).value)
             for name, spec in self._specs.items()
         }
         try:
-            self.configure()
+            self._job_of().configure()
         except Exception as error:  # The lifecycle machinery would swallow it without a word.
+            self.while_configured.close()
             self.settings = {}
             self.get_logger().error(_described(error))
             return TransitionCallbackReturn.FAILURE
@@ -97,8 +101,8 @@ class Stage(LifecycleNode):
 
     def on_activate(self, _state: Any) -> TransitionCallbackReturn:
         try:
-            self.start()
-            if self._is_managed:
+            self._job_of().start()
+            if not self._is_starting_itself:
                 keep_bond(self, self.get_name())
         except Exception as error:
             self.while_active.close()
@@ -114,25 +118,29 @@ class Stage(LifecycleNode):
         return TransitionCallbackReturn.SUCCESS
 
     def on_cleanup(self, state: Any) -> TransitionCallbackReturn:
+        self.on_deactivate(state)
+        self.while_configured.close()
         self.settings = {}
-        return self.on_deactivate(state)
+        return TransitionCallbackReturn.SUCCESS
 
-    on_shutdown = on_cleanup
+    def on_shutdown(self, state: Any) -> TransitionCallbackReturn:
+        self.is_finalized, self.awaits_autostart = True, False
+        return self.on_cleanup(state)
 
     def path_setting(self, name: str) -> Path | None:
         """No shell has expanded the `~` of a launch argument or a parameter file."""
         return Path(self.settings[name]).expanduser() if self.settings[name] else None
 
-    def load_site(self) -> tuple[LuminaireMap, str]:
-        """The map, and the name of its frame."""
-        path = self.path_setting("map")
-        luminaire_map = load_map(path) if path else LuminaireMap()
-        return luminaire_map, self.settings["global_frame_id"].lstrip("/") or luminaire_map.frame_id
-
     def listen(
-        self, kind: type, topic: str, callback: Callable[[Any], None], qos: Any, **options: Any
+        self,
+        kind: type,
+        topic: str,
+        callback: Callable[[Any], None],
+        qos: Any,
+        span: ExitStack | None = None,
+        **options: Any,
     ) -> Any:
-        """A guarded subscription, for as long as the node is active."""
+        """A guarded subscription, for the `span` or else for as long as the node is active."""
         source = self.resolve_topic_name(topic)
 
         def read(message: Any) -> None:
@@ -140,11 +148,11 @@ class Stage(LifecycleNode):
             self.guarded(source, callback, message)
 
         subscription = self.create_subscription(kind, topic, read, qos, **options)
-        self.while_active.callback(self.destroy_subscription, subscription)
+        (span or self.while_active).callback(self.destroy_subscription, subscription)
         return subscription
 
     def serve(self, type_name: str, service: str, callback: Callable[[Any], None]) -> None:
-        """A service with an empty response, if its type is installed."""
+        """A service with an empty response, while configured, and if its type is installed."""
 
         def respond(request: Any, response: Any) -> Any:
             self.guarded(service, callback, request)
@@ -152,7 +160,7 @@ class Stage(LifecycleNode):
 
         if kind := message_class(type_name):
             server = self.create_service(kind, service, respond)
-            self.while_active.callback(self.destroy_service, server)
+            self.while_configured.callback(self.destroy_service, server)
 
     def repeat(self, seconds: float, callback: Callable[[], None], steady: bool = False) -> None:
         """A guarded timer, for as long as the node is active."""
@@ -194,27 +202,42 @@ class Stage(LifecycleNode):
             self.warn(f"{source}: {_described(error)}")
 
     def _on_set_parameters(self, parameters: list[Any]) -> SetParametersResult:
+        values = {each.name: each.value for each in parameters if each.name in self._specs}
         try:
-            for parameter in (each for each in parameters if each.name in self._specs):
-                self._specs[parameter.name].checked(parameter.name, parameter.value)
-                if self.is_configured:
+            for name, value in values.items():
+                self._specs[name].checked(name, value)
+                if self.is_configured and name != "map":
                     raise InputError(
-                        f"{parameter.name} is read on configuring: deactivate and clean up first"
+                        f"{name} is read on configuring: deactivate and clean up first"
                     )
-        except InputError as error:
+            if self.is_configured and "map" in values:
+                self._job_of().change_map(values["map"])
+                self.settings["map"] = values["map"]
+                self.get_logger().info(f"the map is now {values['map'] or 'none'}")
+        except Exception as error:  # The caller would otherwise wait for ever.
+            self.warn(f"a parameter was refused: {_described(error)}")
             return SetParametersResult(successful=False, reason=str(error))
         return SetParametersResult(successful=True)
 
     def _publish_diagnostics(self) -> None:
         status = Status(WARN, "not active")
         if self.is_active:
-            status = self.health.amended(self.status())
+            status = self.health.amended(self._job_of().status())
             if skew := self.health.clock_skew:
                 self.warn(skew)
         values = {**status.values, **self.health.values()}
         name = f"{self.get_namespace().rstrip('/')}/{self.get_name()}".lstrip("/")
         report = diagnostics_fields(self.now_ns(), name, status.level, status.message, values)
         self.send(self._diagnostics, report)
+
+
+def _answer_transition(change_state: Callable[[Any, Any], Any], request: Any, response: Any) -> Any:
+    """Up to Jazzy, rclpy raises on a transition that the state lacks, and never answers."""
+    try:
+        return change_state(request, response)
+    except RuntimeError:
+        response.success = False
+        return response
 
 
 def _described(error: Exception) -> str:
