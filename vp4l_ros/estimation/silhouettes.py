@@ -23,8 +23,8 @@ _SIDE_POWER = 16
 _SHORTEST_SIDE = 1.5  # Pixels.
 _CUT_MARGIN = 0.15  # The share of its size by which a light may go on past a side that is its own.
 _NOISE_FLOOR = 0.3  # Pixels. A hull follows single pixels, where a fitted edge averages many.
-_UNEVEN_BLOOM = 0.3  # The share of a silhouette's sigma that differs from side to side.
-_ROUNDING = 3.0  # How far a curved side may lie off, in its own scatters about a straight line.
+_UNEVEN_BLOOM = 0.15  # The share of a silhouette's sigma that differs from side to side.
+_ROUNDING = 1.5  # How far a curved side may lie off, in its own scatters about a straight line.
 # How the eight rays move inward together: all, those of two opposite sides, or those of one end.
 _BLOOM_MODES = np.array(
     [
@@ -168,7 +168,7 @@ def _boxes(sightings: Sequence[Sighting], to_plane: np.ndarray) -> list[Sighting
     shifts = np.hypot(_UNEVEN_BLOOM * softness[:, None], alone)
     # Bloom rounds a light off. That narrows or tapers it, above all where only a part is seen, but
     # leaves its centre lines where they are.
-    roundings = np.hypot(softness, _ROUNDING * (scatters * is_seen).max(1))
+    roundings = np.hypot(softness / 2, _ROUNDING * (scatters * is_seen).max(1))
     covariances = roundings[:, None, None] ** 2 * _BLOOM_MODES.T @ _BLOOM_MODES
     covariances += (
         np.eye(8) * np.nan_to_num(alone**2).repeat(2, 1)[:, None]

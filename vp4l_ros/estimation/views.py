@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 
@@ -150,7 +151,9 @@ class ViewResiduals:
         angles = self.views.tables[..., PIXEL_ANGLE]
         return np.asarray((angles * self._linear[..., columns.DISTANCE]).max(1))
 
-    @property
-    def overhangs(self) -> list[float]:
-        """Metres by which each match's measured edges run past the ends of the mapped ones."""
-        return [max(each) for each in self._linear[..., columns.OVERHANG].tolist()]
+    def place_sigma(self, sigmas: np.ndarray) -> float:
+        """Metres to which the views alone fix x and y at worst. `sigmas` are as for `noise`."""
+        by_place = self._linear[..., columns.BY_POSE : columns.BY_POSE + 2]
+        weighted = np.linalg.solve(self.noise(sigmas), by_place)
+        (xx, xy), (_, yy) = by_place.reshape(-1, 2).T.dot(weighted.reshape(-1, 2)).tolist()
+        return math.sqrt(1 / max((xx + yy) / 2 - math.hypot((xx - yy) / 2, xy), 1e-6))

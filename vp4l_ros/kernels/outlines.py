@@ -44,13 +44,13 @@ def outline_residual(
 
 def place_on_edge(
     turn: int, slot: int, ray: Triple, origin: Triple, length: float, width: float
-) -> tuple[float, float]:
-    """Where a ray meets its edge's line: in metres beyond its end, and in edges from its middle."""
+) -> float:
+    """Where a ray meets its edge's line, in edges from its middle."""
     if turn == DISC:
-        return 0.0, float(slot)
+        return float(slot)
     hit = plus(origin, scaled(-origin[2] / max(ray[2], 1e-6), ray))
     along, span = (hit[1], width) if _edge_normal(turn, slot)[0] else (hit[0], length)
-    return abs(along) - span / 2, along / (abs(span) + 1e-9)
+    return along / (abs(span) + 1e-9)
 
 
 def _edge_normal(turn: int, slot: int) -> Triple:

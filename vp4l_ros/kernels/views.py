@@ -33,8 +33,8 @@ from vp4l_ros.kernels.spatial import (
 
 # The columns of a linearized ray. Each Jacobian runs up to the next one.
 BY_POSE, BY_TWIST, BY_MOUNT, BY_ROW_TIME, BY_FACE = 0, 6, 12, 18, 19
-RESIDUAL, DISTANCE, OVERHANG, ALONG = 27, 28, 29, 30
-BY_LENS = 31
+RESIDUAL, DISTANCE, ALONG = 27, 28, 29
+BY_LENS = 30
 # A survey misplaces a luminaire as a whole, and each of its edges by half as much again.
 _EDGE_SHARE = 0.25
 
@@ -91,8 +91,7 @@ def linearize_views(
             by_ray, by_origin = scaled(shrinking, by_ray), scaled(shrinking, by_origin)
             linear[index, slot, RESIDUAL] = shrinking * value
             linear[index, slot, DISTANCE] = distance
-            overhang, along = place_on_edge(turn, slot, ray, origin, length, width)
-            linear[index, slot, OVERHANG], linear[index, slot, ALONG] = overhang, along
+            linear[index, slot, ALONG] = place_on_edge(turn, slot, ray, origin, length, width)
             if turn == DISC and slot < 2:
                 plane_cosines[index], first_plane = dot(first_plane, by_ray), by_ray
 
@@ -123,7 +122,8 @@ def linearize_views(
 def add_view_noise(linear: Stack, plane_cosines: Vector, sigmas: Vector, noise: Stack) -> None:
     """To the sensor's `noise`: what a disc's planes share, and luminaires misplaced by `sigmas`."""
     for index in range(len(linear)):
-        shared = noise[index, 0, 0] * plane_cosines[index]
+        # Towards the horizon the two planes become one, and the noise must stay positive definite.
+        shared = noise[index, 0, 0] * max(min(plane_cosines[index], 0.99), -0.99)
         noise[index, 0, 1] += shared
         noise[index, 1, 0] += shared
         variance = sigmas[min(index, len(sigmas) - 1)] * sigmas[min(index, len(sigmas) - 1)]

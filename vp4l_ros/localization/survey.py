@@ -52,7 +52,9 @@ class Survey:
         stated = median(each.sigma for each in luminaires) if luminaires else 0.0
         return stated * math.sqrt(max(1 - self.scale**2, 0))
 
-    def reviewed(self, belief: Belief, path: float, slack: float) -> tuple[Survey, Belief]:
+    def reviewed(
+        self, belief: Belief, matches: Sequence[Match], path: float, slack: float
+    ) -> tuple[Survey, Belief]:
         """After `path` metres of driving: the new scale, and the belief under that prior.
 
         `slack` is misfit that no variable explains. It means that a luminaire seems to move as the
@@ -80,8 +82,17 @@ class Survey:
         )
         kept *= math.exp(-path / _SLACK_PATH * min(slack / median(prior[:, 0].tolist()), 1) ** 2)
         belief = _faded(belief, errors, kept)
-        if scale != self.scale:
-            wanted = np.sqrt(prior**2 - surveyed**2 + survey._sigmas(luminaires) ** 2)
+        # A light is often first seen cut or half hidden. A better view tightens its prior.
+        outlines, is_tighter = np.sqrt(np.maximum(prior**2 - surveyed**2, 0)), False
+        indices = {luminaire.id: index for index, luminaire in enumerate(luminaires)}
+        for match in matches:
+            index = indices[match.luminaire.id]
+            if outlines[index, 0] > surveyed[index, 0]:
+                now = outline_sigmas(match, belief.camera)
+                if now[0] * _WORTH_APPLYING**2 < outlines[index, 0]:
+                    outlines[index], is_tighter = np.minimum(outlines[index], now), True
+        if scale != self.scale or is_tighter:
+            wanted = np.hypot(outlines, survey._sigmas(luminaires))
             belief = _under_prior(belief, kept * errors, wanted)
         return survey, belief
 
@@ -98,13 +109,22 @@ def outline_sigmas(match: Match, camera: Pose) -> np.ndarray:
     sighting, luminaire = match.sighting, match.luminaire
     distance = math.dist(luminaire.center, camera.position)
     if spot := sighting.spot:
-        return np.array([*[spot.sigma * distance] * 2, 0, 0, 0, 0, *[_GLOW * luminaire.length] * 2])
+        return np.array(
+            [
+                *[math.hypot(spot.sigma * distance, luminaire.wander)] * 2,
+                0,
+                0,
+                0,
+                0,
+                *[_GLOW * luminaire.length] * 2,
+            ]
+        )
     seen = sighting.seen_edges
     pixel, ends, shifts = (
         fmean(each[seen].ravel().tolist()) * distance
         for each in (sighting.pixel_angles, sighting.edge_sigmas, sighting.shift_sigmas)
     )
-    shifts *= pixel / distance
+    shifts = math.hypot(shifts * pixel / distance, 2 * luminaire.wander)
     # Edges that are not quite parallel look like a face that is tilted.
     tilt = min(2 * ends * distance / (luminaire.length * luminaire.width), _MOST_TILT)
     size = math.hypot(shifts, 2 * sighting.growth_sigma * pixel)

@@ -34,6 +34,7 @@ _SURPRISE = 1e-5  # The chance that an image which fits as stated is fitted agai
 _SLIP_ALARM = 3e-3  # Likewise, for a slip of the wheels.
 _LINEAR_RANGE = 4e-3  # A step of so many metres or radians errs by under 0.01 px.
 _MAX_SLACK = 0.1
+_UNNOTICED = SPREADS.slip / 4  # Metres. An image that is less certain cannot show a slip.
 _SLIP_SECONDS = 0.1
 _ALONG_FLOOR = np.tile([1, 1, 0, 0, 0, 1], 2)
 _REVIEW_EVERY, _EARLY_REVIEWS = 4, 3
@@ -52,6 +53,7 @@ class Filter:
     memory: tuple[int, int] = (MAX_MATCHES, 10**9)  # How many luminaires it keeps, and how long.
     ignored: frozenset[int] = frozenset()  # Tracks that it takes for clutter, wherever they lie.
     _seen_ns: dict[int, int] = field(default_factory=dict)  # By luminaire.
+    _view_sigma: float = math.inf  # Metres to which the latest image alone fixed the place.
     _fixes: int = 0
     _unreviewed_path: float = 0.0
 
@@ -64,8 +66,9 @@ class Filter:
         return replace(self, _seen_ns=dict(self._seen_ns))
 
     def predict(self, frame: Frame) -> None:
-        # With no light to show a slip, odometry is only as good as its stated noise.
-        ride = self.ride if self.matches and frame.lights else replace(self.ride, slipperiness=1.0)
+        # Odometry is trusted beyond its stated noise only as far as the lights would show a slip.
+        least = min(self._view_sigma / _UNNOTICED, 1.0) if self.matches and frame.lights else 1.0
+        ride = replace(self.ride, slipperiness=max(self.ride.slipperiness, least))
         before, self.belief = self.belief.pose, predict(self.belief, frame, ride)
         self._unreviewed_path += self.belief.pose.distance_to(before)
 
@@ -78,6 +81,9 @@ class Filter:
             if followed and self.last_fix_ns and frame.motion.path:
                 self.ride = self.ride.learnt_from(prior, self.belief)
             self.last_fix_ns = frame.stamp_ns
+            self._view_sigma = association.innovations.linear.place_sigma(
+                slacks_of(self.matches, self.slack)
+            )
             self._review(frame)
 
     def _associate(self, frame: Frame) -> Association:
@@ -141,7 +147,7 @@ class Filter:
         if self._fixes > _EARLY_REVIEWS and self._fixes % _REVIEW_EVERY:
             return
         self.survey, self.belief = self.survey.reviewed(
-            self.belief, self._unreviewed_path, self.slack
+            self.belief, self.matches, self._unreviewed_path, self.slack
         )
         self._unreviewed_path = 0.0
         most, longest_ns = self.memory

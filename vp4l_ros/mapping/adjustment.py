@@ -32,6 +32,7 @@ from vp4l_ros.mapping.graph import IN_MAP_FRAME, Graph
 from vp4l_ros.mapping.lens import LENS_SIGMAS
 from vp4l_ros.mapping.light_priors import (
     ceiling_factor,
+    flush_lights,
     known_factors,
     one_ceiling_factors,
     shape_factors,
@@ -71,6 +72,7 @@ _FLOOR_FACTOR = 3.0
 # Of the keyframe that holds a section in place, and of one that no travel links to the one before.
 _GAUGE_SIGMA, _UNLINKED_SIGMA = 1e-4, 100.0
 _VIEW_MEMORY = 0.25  # Heights of driving over which a detector's error stays alike.
+_FEW_DRAWS = 32  # They give a sigma to an eighth.
 _ENOUGH_ODOMETRY = 1.0  # Metres of it that give a section its scale.
 
 
@@ -85,6 +87,7 @@ class Adjustment:
         # So many sights of a light share one error, and count as one.
         self._alike = float(np.clip(_VIEW_MEMORY / (spacing + 1e-9), 2, 20))
         self._tilt_sigma, self._has_tilted_lights = _FIRST_TILT_SIGMA, False
+        self._is_flush: np.ndarray | None = None
         self._cached: tuple[tuple[np.ndarray, ...], Views] | None = None
 
     def adjust(self, rounds: int = 1, steps: int = 5, more: Sequence[Factor] = ()) -> None:
@@ -115,6 +118,10 @@ class Adjustment:
     def loosen(self, pixels: float) -> None:
         """After a change that leaves the lights this far from their sights."""
         self.graph.sights.slacks[:] = np.maximum(self.graph.sights.slacks, pixels)
+
+    def tie_to_ceiling(self) -> None:
+        """For when the lights are final. Tied any earlier, a light could never show its height."""
+        self._is_flush = flush_lights(self.graph, self.draws(_FEW_DRAWS)[LUMINAIRES][:, 2])
 
     def apply_lens(self) -> None:
         graph = self.graph
@@ -160,7 +167,7 @@ class Adjustment:
         yield Factor(OnFloor(), np.diag(1 / self.floor_sigmas[[0, 1, 1]]), _STEP_LOSS)
         yield from self.robot.factors()
         yield from shape_factors(graph, seen_edges(graph, hits_of(graph)), self._tilt_sigma)
-        yield from one_ceiling_factors(graph)
+        yield from one_ceiling_factors(graph, self._is_flush)
         yield from known_factors(graph, self.known)
         yield from self._gauge_factors()
         # The largest comes last, since each is added to the sum of those before it.

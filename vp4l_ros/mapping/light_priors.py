@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from vp4l_ros.estimation.gates import gate
 from vp4l_ros.estimation.least_squares import Factor, cauchy
 from vp4l_ros.estimation.planar import quarter_turns
 from vp4l_ros.estimation.priors import Anchor, LevelFaces, Ties
@@ -19,9 +20,8 @@ from vp4l_ros.mapping.graph import Graph
 
 _TILT_BY_SLACK = 0.1  # Radians more for each pixel of unusual misfit, which a tilt may cause.
 _SAME_HEIGHT = 0.02  # The share of their height within which lights count as on one ceiling.
-_NEAR_HEIGHT = 0.06  # The share of their height by which such lights may seem to differ.
-_OTHER_HEIGHT = 0.1  # The share by which the others usually differ from them.
-_HANGING_SIGMA = 0.012  # Metres by which lights on one ceiling truly differ.
+_HEIGHT_SPREAD = 0.04  # The share of their height by which lights usually differ.
+_FLUSH_SIGMA = 0.012  # Metres by which those on one ceiling do.
 _CEILING_SIGMA = 0.003  # Metres, of their mean height.
 # Too weak to bias anything. They keep still what no sight has shown.
 _UNSEEN_SIGMA, _SHAPE_SIGMA, _HEIGHT_SIGMA, _FREE_SIGMA = 0.3, 1.0, 3.0, 300.0
@@ -66,20 +66,35 @@ def on_ceiling(graph: Graph, lights: np.ndarray) -> np.ndarray:
     return np.asarray(lights[order[low[best] : high[best]]])
 
 
-def one_ceiling_factors(graph: Graph) -> Iterator[Factor]:
-    """Lights that seem to hang at about one height most likely do so exactly."""
+def one_ceiling_factors(graph: Graph, is_flush: np.ndarray | None) -> Iterator[Factor]:
+    """Most lights hang at about one height, and those flush with the ceiling exactly so."""
+    first, second = _ceiling_pairs(graph)
+    if len(first):
+        sigmas = _HEIGHT_SPREAD * graph.heights[first]
+        if is_flush is not None:
+            sigmas = np.where(is_flush[second], _FLUSH_SIGMA, sigmas)
+        ties = Ties(first, second, np.zeros((len(first), 3)))
+        yield Factor(ties, np.diag([0, 0, 1]) / sigmas[:, None, None], cauchy(6))
+
+
+def flush_lights(graph: Graph, height_draws: np.ndarray) -> np.ndarray:
+    """Whether each light may hang at the ceiling's height, given the errors (lights, draws)."""
+    (first, second), is_flush = _ceiling_pairs(graph), np.zeros(graph.light_count, bool)
+    variances = ((height_draws[first] - height_draws[second]) ** 2).mean(1) + _FLUSH_SIGMA**2
+    squares = (graph.heights[first] - graph.heights[second]) ** 2 / variances
+    is_flush[second] = squares < gate(1, 1e-3)
+    return is_flush
+
+
+def _ceiling_pairs(graph: Graph) -> np.ndarray:
+    """(2, n): the best seen light at the commonest height of a section, with each other light."""
     sections, pairs = graph.light_sections, []
     for section in np.unique(sections).tolist():
         lights = np.flatnonzero(sections == section)
         usual = on_ceiling(graph, lights)
         best = usual[graph.counts[usual].argmax()]
-        pairs += [(best, each) for each in lights.tolist() if each != best]
-    if pairs:
-        first, second = np.transpose(pairs)
-        ties, heights = Ties(first, second, np.zeros((len(pairs), 3))), graph.heights
-        is_near = np.abs(heights[second] / heights[first] - 1) < _NEAR_HEIGHT
-        sigmas = np.where(is_near, _HANGING_SIGMA, _OTHER_HEIGHT * heights[first])
-        yield Factor(ties, np.diag([0, 0, 1]) / sigmas[:, None, None], cauchy(6))
+        pairs += [(best, light) for light in lights.tolist() if light != best]
+    return np.array(pairs, int).reshape(-1, 2).T
 
 
 def ceiling_factor(graph: Graph, lights: np.ndarray) -> Factor:

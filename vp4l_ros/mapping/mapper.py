@@ -113,6 +113,7 @@ def build_map(
     leave_out_misfits(adjustment)
     leave_out_possible_repeats(adjustment)
     leave_out_doubtful(graph)
+    adjustment.tie_to_ceiling()
     adjustment.adjust(rounds=2)
     draws = adjustment.draws(_DRAWS)
     adjustment.robot.hold_unshown(draws)

@@ -13,6 +13,7 @@ import numpy as np
 
 from vp4l_ros.estimation.planar import first_edge_directions, on_plane, quarter_turns
 from vp4l_ros.estimation.silhouettes import with_shapes
+from vp4l_ros.luminaires.luminaire import Shape
 from vp4l_ros.luminaires.observations import Identity, Sighting
 from vp4l_ros.mapping.links import linked_by_odometry
 from vp4l_ros.mapping.paths import PlanarPath
@@ -46,6 +47,7 @@ def follow(run: Run, mount_rotation: np.ndarray) -> Followed:
         for index, capture in enumerate(run.captures)
         for named in [{identity.track: identity for identity in capture.identities}]
         for each in capture.sightings
+        if not _is_cut_disc(each)
     ]
     shaped = with_shapes([sighting for _, sighting, _ in seen], mount_rotation)
     seen = [
@@ -77,6 +79,12 @@ def follow(run: Run, mount_rotation: np.ndarray) -> Followed:
         firm = PlanarPath(path.times, path.places, path.headings, least > _MIN_INFORMATION)
     tracks = _unbroken(np.where(jumped, -1, before), identities)
     return Followed(sightings, identities, images, tracks, path, firm)
+
+
+def _is_cut_disc(sighting: Sighting) -> bool:
+    """It shows neither its centre nor any straight side."""
+    is_cut = sighting.silhouette and sighting.silhouette.is_cut.any()
+    return bool(sighting.shape == Shape.DISC and sighting.is_coarse and is_cut)
 
 
 def _predecessors(sightings: list[Sighting]) -> np.ndarray:

@@ -45,7 +45,7 @@ class _Unsurveyed(Survey):
         ]
         return belief.including([match.luminaire for match in matches], np.array(sigmas))
 
-    def reviewed(self, belief: Belief, path: float, slack: float) -> tuple[Survey, Belief]:  # noqa: ARG002
+    def reviewed(self, belief: Belief, *_: object) -> tuple[Survey, Belief]:  # type: ignore[override]
         return self, belief
 
 
