@@ -89,17 +89,18 @@ class Adjustment:
         self._tilt_sigma, self._has_tilted_lights = _FIRST_TILT_SIGMA, False
         self._is_flush: np.ndarray | None = None
         self._cached: tuple[tuple[np.ndarray, ...], Views] | None = None
+        self.loosen(0.0)
 
     def adjust(self, rounds: int = 1, steps: int = 5, more: Sequence[Factor] = ()) -> None:
         """A round that changes the lens greatly is only roughly right, and does not count."""
         graph = self.graph
         for _ in range(rounds + _SPARE_ROUNDS):
-            judge_sides(graph.sights, self.residuals())
             factors, layout = [*self._factors(), *more], self._layout()
             settled = _SETTLED * len(graph.sights) / self._alike
             fit = solve(factors, graph.variables, layout, max_steps=steps, settled=settled)
             graph.variables = dict(fit.variables)
             learn_slacks(graph, self.residuals())
+            judge_sides(graph.sights, self.residuals())
             for factor in factors:
                 if isinstance(factor.model, Steps) and factor.model.rates:
                     self._learn_wheels(factor, fit, layout)
@@ -118,6 +119,7 @@ class Adjustment:
     def loosen(self, pixels: float) -> None:
         """After a change that leaves the lights this far from their sights."""
         self.graph.sights.slacks[:] = np.maximum(self.graph.sights.slacks, pixels)
+        judge_sides(self.graph.sights, self.residuals())
 
     def tie_to_ceiling(self) -> None:
         """For when the lights are final. Tied any earlier, a light could never show its height."""

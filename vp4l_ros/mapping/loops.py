@@ -150,8 +150,10 @@ def _merge_overlaps(adjustment: Adjustment, draws: np.ndarray) -> bool:
     pairs = pairs[:, _drift_radii(graph, draws, ours, theirs) < _MAX_SPACING / 2]
     if not pairs.size:
         return False
+    survivors = survivors_of(graph, pairs)
+    adjustment.loosen(_OVERLAP_SLACK)  # First for the vote on their edges, and then for the fit.
+    merge_lights(graph, survivors)
     adjustment.loosen(_OVERLAP_SLACK)
-    merge_lights(graph, survivors_of(graph, pairs))
     adjustment.adjust(rounds=2)
     return True
 

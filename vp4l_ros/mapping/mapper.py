@@ -81,6 +81,7 @@ def build_map(
     on_stage("calibrating")
     adjustment.adjust(rounds=3, steps=6)
     part_strays(graph)
+    adjustment.loosen(0.0)
     adjustment.adjust(steps=6)
     check_fit(graph)
     leave_out_misfits(adjustment, _EARLY_LENIENCY)
