@@ -128,7 +128,7 @@ def test_a_pause_keeps_the_pose_and_an_initial_pose_that_comes_in_it(session, pl
     session.wait_until(lambda: now_ns + 10**9 in map(messages.stamp_of, robot.transforms("map")))
 
 
-def test_an_unchanged_file_of_nav2_starts_from_amcls_saved_pose(session, plain, tmp_path):
+def test_an_unchanged_file_of_nav2_starts_from_amcls_saved_pose(session, plain, tmp_path, caplog):
     x, y, _ = (truth := load_tum(plain / "ground_truth.tum")).positions[0]
     yaw = truth.rotations[0].as_euler("xyz")[2]
     saved = tmp_path / "amcl_saved_pose"
@@ -163,6 +163,7 @@ def test_an_unchanged_file_of_nav2_starts_from_amcls_saved_pose(session, plain, 
     ]
     assert SavedPose(saved).pose.distance_to(messages.pose_of(robot.poses[-1].pose)) < 0.021
     assert SavedPose(saved, "another_floor").pose is None
+    assert "is in 'map', not in 'another_floor'" in caplog.text
 
 
 def test_the_filter_is_enabled_only_once_there_is_a_pose(session, simulated):

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import logging
 from pathlib import Path
 
 from vp4l_ros.errors import InputError
 from vp4l_ros.formats.limits import MAX_CALIBRATION_BYTES
 from vp4l_ros.formats.outputs import check_outputs, write_text
-from vp4l_ros.formats.text import about, parse_number, read_text
+from vp4l_ros.formats.text import about, parse_number, read_text, shown
 from vp4l_ros.formats.trajectories import load_tum, tum_line
 from vp4l_ros.geometry.pose import Pose
 
+_log = logging.getLogger(__name__)
 # Metres and radians. A parked robot must not wear out its SD card.
 _MIN_SHIFT, _MIN_TURN = 0.02, 0.02
 _AMCL_KEYS = ("timestamp", "frame_id", "x", "y", "z", "yaw")
@@ -26,7 +28,11 @@ class SavedPose:
             text = read_text(path, MAX_CALIBRATION_BYTES) if path.exists() else ""
             amcl = _amcl_entries(text)
             self._is_amcls = amcl is not None
-            if amcl and (amcl.get("frame_id") or frame_id).lstrip("/") == frame_id:
+            if amcl and (stated := amcl.get("frame_id") or frame_id).lstrip("/") != frame_id:
+                _log.warning(
+                    "%s: is in %s, not in %r, and is not used", path, shown(stated), frame_id
+                )
+            elif amcl:
                 axes = ("x", "y", "yaw", "z")
                 self.pose = Pose.from_xy_yaw(*(parse_number(amcl.get(n, "0"), n) for n in axes))
         if text.strip() and not amcl:  # A power cut can leave it empty.
