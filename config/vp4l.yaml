@@ -41,6 +41,7 @@
     mount_angle_sigma: 0.02
     stamp_sigma: 0.035      # seconds
     lens_sigma: 0.005       # a share of the focal length
+    tilt_sigma: 0.005       # radians by which the base rocks, in planar mode
 
     tf_broadcast: true      # false leaves TF to robot_localization
     filter_enable_service: ""  # its `enable` service, which is called once there is a pose

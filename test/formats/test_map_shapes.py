@@ -98,3 +98,15 @@ def test_check_counts_the_shapes_and_finds_a_light_on_a_row(tmp_path):
     twice = replace(site.get(3), id=9)
     findings = list(check_map(LuminaireMap([*site, beside, upon, twice])))
     assert findings[1].text == "luminaires 3, 5, 8, 9 overlap another"
+
+
+def test_wander_and_visibility_are_written_back_and_checked(tmp_path):
+    hidden = replace(Luminaire.disc(1, (2, 1, 3), 0.2), wander=0.012, seen_within=(99, 1.5, 0, 4))
+    text = map_as_yaml(LuminaireMap([hidden]))
+    (read,) = loaded(tmp_path, text)
+    assert (read.wander, read.seen_within) == (0.012, (99, 1.5, 0, 4))
+    places = np.array([[9, 1, 0], [2, 2, 0], [2, 3, 0], [1, 1, 0], [2, -2, 0]])
+    assert [read.shows_from(place) for place in places] == [True, True, False, False, True]
+    for old, new, cause in [("0.012", "12", "wander is 12"), ("1.5", "-1.5", "negative")]:
+        with pytest.raises(InputError, match=cause):
+            loaded(tmp_path, text.replace(old, new))

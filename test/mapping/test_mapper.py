@@ -279,3 +279,8 @@ def test_two_plain_lights_on_a_grid_need_a_rough_start():
     settings = MappingSettings(PLANAR, drive.settings.camera, tied_to_two(drive).known)
     with pytest.raises(InputError, match="--initial-pose"):
         build_map(record(drive), settings)
+
+
+def test_at_two_images_a_second_odometry_follows_the_lights():
+    outcome = mapped(drive_of(14, frame_rate=2, seconds=30, speed=0.7))
+    assert_mapped(outcome, 0.02)

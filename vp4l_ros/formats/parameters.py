@@ -119,6 +119,7 @@ PARAMETERS: dict[str, dict[str, Parameter]] = {
         **_setting("mount_angle_sigma", "Radians by which the mount may be off.", 1e-6, 0.1),
         **_setting("stamp_sigma", "Seconds by which stamp_offset may be off.", 1e-5, 0.1),
         **_setting("lens_sigma", "The share by which the focal length may be off.", 1e-6, 0.1),
+        **_setting("tilt_sigma", "Radians by which the base rocks, in planar mode.", 1e-4, 0.1),
         **_setting("odometry_scale", "True metres in a metre of odometry.", 0.5, 2),
         **_setting("odometry_turn_scale", "True radians in a radian of odometry.", 0.5, 2),
         **_setting("planar", "The base moves on the level floor z = 0."),

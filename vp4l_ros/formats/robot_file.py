@@ -21,7 +21,7 @@ _HEADING = """\
 """
 _LEARNT = (
     *("stamp_offset", "odometry_scale", "odometry_turn_scale"),
-    *("mount_sigma", "mount_angle_sigma", "stamp_sigma", "lens_sigma"),
+    *("mount_sigma", "mount_angle_sigma", "stamp_sigma", "lens_sigma", "tilt_sigma"),
 )
 _DIGITS = 8
 

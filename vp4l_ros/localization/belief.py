@@ -37,7 +37,6 @@ from vp4l_ros.luminaires.luminaire import Luminaire
 
 MOUNT_AXES = np.array([0, 0, 1, 1, 1, 0], bool)
 ROBOT_COLUMNS, MOUNT_HEIGHT_COLUMN = 22, 12
-FLOOR_SIGMAS = np.array([0, 0, SPREADS.floor_height, SPREADS.floor_tilt, SPREADS.floor_tilt, 0])
 _TYPICAL_ROW_TIME, _STATED_ROW_TIME_ERROR = 12e-6, 0.02
 _UNKNOWN_TWIST = np.array([1.5, 1.5, 0.5, 0.5, 0.5, 1.5])
 _ODOMETRY_TWIST_ERROR = np.array([0.01, 0.01, 0.005, 0.005, 0.005, 0.01])
@@ -61,7 +60,7 @@ class Belief:
         settings, mounted = frame.settings, frame.capture.mount is not None
         if frame.planar:
             pose = pose.levelled(frame.capture.base_height)
-            sigmas = sigmas * frame.free_axes + FLOOR_SIGMAS
+            sigmas = sigmas * frame.free_axes + floor_sigmas(frame)
         tilt = settings.mount_angle_sigma
         mount = np.array([height_sigma if frame.planar else settings.mount_sigma, tilt, tilt])
         twist, twist_sigmas = twist_of(frame)
@@ -142,6 +141,12 @@ class Belief:
             tuple(self.luminaires[index] for index in indices),
             self.face_priors[list(indices)],
         )
+
+
+def floor_sigmas(frame: Frame) -> np.ndarray:
+    """(6,): how far the base is off a level floor's height and tilt, in planar mode."""
+    tilt = frame.settings.tilt_sigma
+    return np.array([0, 0, SPREADS.floor_height, tilt, tilt, 0])
 
 
 def widest_sigma(covariance: np.ndarray) -> float:

@@ -11,7 +11,7 @@ from vp4l_ros import kernels
 from vp4l_ros.estimation.variables import MOUNT, POSE, TWIST, Poses
 from vp4l_ros.geometry.pose import PLANAR_AXES, Pose, rotation_from_vector, vector_from_rotation
 from vp4l_ros.geometry.vectors import cross_matrix
-from vp4l_ros.localization.belief import FLOOR_SIGMAS, Belief, twist_of
+from vp4l_ros.localization.belief import Belief, floor_sigmas, twist_of
 from vp4l_ros.localization.frame import Frame
 from vp4l_ros.localization.ride import Ride
 from vp4l_ros.localization.settings import SPREADS
@@ -45,7 +45,7 @@ def predict(belief: Belief, frame: Frame, ride: Ride) -> Belief:
     if frame.planar:  # Height and tilt wander about the level floor's.
         kept = math.exp(-path * ride.roughness**2 / SPREADS.floor_wavelength)
         pose = _along_floor(before, step, frame.capture.base_height, kept, transition)
-        variances[:6] += FLOOR_SIGMAS * FLOOR_SIGMAS * (1 - kept**2)
+        variances[:6] += floor_sigmas(frame) ** 2 * (1 - kept**2)
     else:
         pose = before @ step
         # Rounding errors in a rotation would grow with each product.

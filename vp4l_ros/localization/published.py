@@ -6,7 +6,7 @@ import numpy as np
 
 from vp4l_ros.estimation.variables import MOUNT, TWIST
 from vp4l_ros.geometry.pose import PLANAR_AXES, Pose
-from vp4l_ros.localization.belief import FLOOR_SIGMAS, MOUNT_HEIGHT_COLUMN
+from vp4l_ros.localization.belief import MOUNT_HEIGHT_COLUMN, floor_sigmas
 from vp4l_ros.localization.frame import Frame
 from vp4l_ros.localization.hand_eye import Correction
 from vp4l_ros.localization.tracking import Filter
@@ -38,7 +38,7 @@ def base_at_stamp(tracked: Filter, frame: Frame, correction: Correction) -> tupl
         raised = raised_by(tracked)
         pose = pose.levelled(capture.base_height + raised)
         covariance[2:5], covariance[:, 2:5] = 0, 0
-        variances += FLOOR_SIGMAS * FLOOR_SIGMAS
+        variances += floor_sigmas(frame) ** 2
         variances[2] += belief.covariance[MOUNT_HEIGHT_COLUMN, MOUNT_HEIGHT_COLUMN] * bool(raised)
     covariance.ravel()[::7] += variances
     return pose, (covariance + covariance.T) / 2

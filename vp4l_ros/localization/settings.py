@@ -30,6 +30,7 @@ class LocalizerSettings:
     mount_angle_sigma: float = 0.02
     stamp_sigma: float = 0.035
     lens_sigma: float = 0.005
+    tilt_sigma: float = 0.005
     mount: Pose | None = None  # In place of TF's.
     initial_pose: Pose | None = None
 
@@ -75,7 +76,6 @@ class Spreads:
     gate: float = 0.02  # Added to that before a luminaire counts as moved; less for a good map.
     survey_memory: float = 10.0  # Metres of driving over which a luminaire's error seems to change.
     floor_height: float = 0.002
-    floor_tilt: float = 0.005
     floor_wavelength: float = 0.6  # Metres of driving over which height and tilt change.
     camera_height: float = 0.04  # Of the mount above the floor, in planar mode...
     unknown_height: float = 0.5  # ...and where that does not fit, as with a raised base.

@@ -83,6 +83,7 @@ class Adjustment:
         self.reference = ReferenceNoise()
         self.wheel_sigmas = np.full(3, _FIRST_WHEEL_SIGMA)
         self.floor_sigmas = np.array(_PLANAR_FLOOR if settings.robot.planar else _ANY_FLOOR)
+        self.base_tilt = 0.0  # Radians about each axis, as a root mean square.
         spacing = graph.distances[-1] / max(graph.keyframes.linked.sum(), 1) / graph.usual_height
         # So many sights of a light share one error, and count as one.
         self._alike = float(np.clip(_VIEW_MEMORY / (spacing + 1e-9), 2, 20))
@@ -273,6 +274,7 @@ class Adjustment:
         tilts = np.abs(places_of(residuals[:, 1:])) / np.sqrt(2)
         learnt = _FLOOR_FACTOR * robust_sigmas(np.column_stack([residuals[:, 0], tilts]))
         self.floor_sigmas = np.maximum(learnt, _LEAST_FLOOR)
+        self.base_tilt = float(robust_sigmas(tilts[self.graph.lit]))
 
 
 def _root_lengths(steps: Steps) -> np.ndarray:

@@ -51,6 +51,7 @@ _NUMBERS: dict[str, list[tuple[str, str, float, str]]] = {
 }
 # The least that is claimed, for what the model leaves out: in metres, radians, seconds and a share.
 _LEAST = {"mount_sigma": 3e-4, "mount_angle_sigma": 2e-4, "stamp_sigma": 3e-4, "lens_sigma": 1e-4}
+_LEAST["tilt_sigma"] = 0.002  # The fit hides the tilts that the lights are too few to show.
 _MOST = 0.1  # The nodes take no more for any of them.
 
 
@@ -87,6 +88,7 @@ def calibration_of(
         "mount_angle_sigma": max(map(_rms, mount[3:])),
         "stamp_sigma": _rms(errors[STAMP_OFFSET]),
         "lens_sigma": warping,
+        "tilt_sigma": adjustment.base_tilt,
     }
     robot = replace(
         stated,

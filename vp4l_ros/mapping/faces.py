@@ -21,6 +21,7 @@ _HEIGHT_RANGE = (0.1, 8.0)  # Times the usual height.
 _HEIGHT_FACTORS = 1.03 ** np.array(sorted(range(-35, 36), key=abs))
 _AGREEING_SHARE = 0.8  # Of a light's sides. Where more agree, no other height is tried.
 _CHANCE_VOTES = 4  # Some other height gains so many by chance: one for each edge.
+_SAME_WIDTH = 0.2  # The share by which two fittings of one series may seem to differ.
 _VOTERS = 48  # Sights of one light, which bounds the time that a vote takes.
 _LEAST_TOLERANCE = 0.03  # Metres within which two sides agree, however well their light fits.
 
@@ -138,12 +139,23 @@ def outline_faces(graph: Graph, chosen: np.ndarray, usual_height: float) -> None
 
 
 def extend_unseen_edges(graph: Graph) -> None:
-    """An edge that was never seen goes as far out as its light was seen to run."""
+    """An edge that was never seen goes as far out as its light was seen to run.
+
+    Fittings come in series. So a light with one end unseen is no shorter than the whole ones of its
+    width usually are.
+    """
     furthest = np.full((graph.light_count, 4), -np.inf)
     fits = graph.sights.sharp.any(1)
     np.maximum.at(furthest, graph.sights.lights[fits], sides_of(graph).reaches[fits])
     seen = seen_edges(graph, hits_of(graph)) | np.isinf(furthest)
-    _set_edges(graph, np.where(seen, _half_sizes(graph), furthest), np.zeros(graph.light_count))
+    reaches = np.where(seen, _half_sizes(graph), furthest)
+    whole = np.sort(graph.faces.sizes[seen.all(1) & ~graph.of_lights(graph.sights.discs)])
+    for light, edge in np.argwhere(~seen & (seen.sum(1, keepdims=True) == 3)).tolist():
+        width = graph.faces.sizes[light, edge % 2]
+        if len(lengths := whole[np.abs(whole[:, 0] - width) < _SAME_WIDTH * width, 1]):
+            usual = np.median(lengths) - reaches[light, edge - 2]
+            reaches[light, edge] = max(reaches[light, edge], usual)
+    _set_edges(graph, reaches, np.zeros(graph.light_count))
 
 
 def _vote(

@@ -13,8 +13,9 @@ from vp4l_ros.mapping.graph import NO_ID, Graph
 from vp4l_ros.mapping.plan import Plan
 from vp4l_ros.mapping.visibility import visibility_of
 
-# A light that moves wanders by more than both: pixels, and times what is usual.
-_MOVING_PIXELS, _MOVING_FACTOR = 3.0, 3.0
+# A light that moves wanders by more than both of these: metres, and a share of its height.
+_MOVING = (0.04, 0.015)
+_TUBE_ASPECT = 2.5  # Length over width, of as much as was seen.
 _MIN_SIGHTS = 4
 _MIN_PARALLAX = 0.15  # Heights of driving across an edge, and as many for each pixel of slack.
 _MAX_TILT = math.radians(65)
@@ -25,9 +26,8 @@ _MIN_SEEN_SHARE = 0.5  # Of the keyframes from which nothing hides it.
 def leave_out_misfits(adjustment: Adjustment, leniency: float = 1.0) -> None:
     """Lights that are no still face overhead. A smaller misfit is kept as a light's wander."""
     graph = adjustment.graph
-    slacks = graph.medians(graph.sights.slacks)
-    limit = max(_MOVING_PIXELS, _MOVING_FACTOR * np.median(graph.sights.slacks))
-    graph.leave_out(slacks > leniency * limit, "moves, or is a reflection")
+    limits = leniency * np.maximum(_MOVING[0], _MOVING[1] * graph.heights)
+    graph.leave_out(adjustment.slack_metres() > limits, "moves, or is a reflection")
     heights = graph.heights
     at_odd_height = (heights < _MIN_HEIGHT) | (heights > _MAX_HEIGHT * graph.usual_height)
     is_steep = graph.faces.poses.rotations[:, 2, 2] < math.cos(_MAX_TILT)
@@ -58,14 +58,13 @@ def _is_brief(graph: Graph) -> np.ndarray:
 
 
 def _is_partial(graph: Graph) -> np.ndarray:
-    """A row serves without its ends."""
-    plan = Plan.of_graph(graph)
-    rows = [
-        plan.seen[:, axis::2].all(1)
-        & (plan.sizes[:, axis] > STRIP_ASPECT * plan.sizes[:, 1 - axis])
-        for axis in (0, 1)
-    ]
-    return np.asarray(~(plan.is_whole | rows[0] | rows[1]))
+    """A tube serves with one of its ends, and a row with none."""
+    plan, serves = Plan.of_graph(graph), []
+    for axis in (0, 1):
+        aspects = np.where(plan.seen[:, 1 - axis :: 2].any(1), _TUBE_ASPECT, STRIP_ASPECT)
+        is_long = plan.sizes[:, axis] > aspects * plan.sizes[:, 1 - axis]
+        serves.append(plan.seen[:, axis::2].all(1) & is_long)
+    return np.asarray(~(plan.is_whole | serves[0] | serves[1]))
 
 
 def _is_fleeting(graph: Graph) -> np.ndarray:
