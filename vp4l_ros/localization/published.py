@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from statistics import median
+
 import numpy as np
 
 from vp4l_ros.estimation.variables import MOUNT, TWIST
@@ -33,6 +35,7 @@ def base_at_stamp(tracked: Filter, frame: Frame, correction: Correction) -> tupl
     errors = correction.covariance[:4, :4] + _JITTER
     covariance = belief.covariance[:6, :6] + by_error.dot(errors).dot(by_error.T)
     shared = tracked.survey.shared_sigma(belief.luminaires) ** 2 + tracked.slack**2
+    shared += median([0.0, *(each.wander for each in belief.luminaires)]) ** 2
     variances = _STEADY_VARIANCES + shared * _BY_SHARED_ERROR * frame.free_axes
     if frame.planar:
         raised = raised_by(tracked)

@@ -66,9 +66,9 @@ class Filter:
         return replace(self, _seen_ns=dict(self._seen_ns))
 
     def predict(self, frame: Frame) -> None:
-        # Odometry is trusted beyond its stated noise only as far as the lights would show a slip.
+        # Wheels and floor count as better than stated only as far as the lights would show a slip.
         least = min(self._view_sigma / _UNNOTICED, 1.0) if self.matches and frame.lights else 1.0
-        ride = replace(self.ride, slipperiness=max(self.ride.slipperiness, least))
+        ride = Ride(max(self.ride.roughness, least), max(self.ride.slipperiness, least))
         before, self.belief = self.belief.pose, predict(self.belief, frame, ride)
         self._unreviewed_path += self.belief.pose.distance_to(before)
 

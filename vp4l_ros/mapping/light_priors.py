@@ -19,6 +19,7 @@ from vp4l_ros.luminaires.luminaire import Luminaire
 from vp4l_ros.mapping.graph import Graph
 
 _TILT_BY_SLACK = 0.1  # Radians more for each pixel of unusual misfit, which a tilt may cause.
+_TUBE_WIDTH, _ROLL_SIGMA = 0.25, 0.005  # Metres, with any bloom; radians.
 _SAME_HEIGHT = 0.02  # The share of their height within which lights count as on one ceiling.
 _HEIGHT_SPREAD = 0.04  # The share of their height by which lights usually differ.
 _FLUSH_SIGMA = 0.012  # Metres by which those on one ceiling do.
@@ -36,6 +37,12 @@ def shape_factors(graph: Graph, seen: np.ndarray, tilt_sigma: float) -> Iterator
     excess = np.maximum(graph.medians(graph.sights.slacks) - 2 * np.median(graph.sights.slacks), 0)
     tilts = tilt_sigma + _TILT_BY_SLACK * excess
     yield Factor(LevelFaces(), np.eye(2) / tilts[:, None, None], cauchy(6))
+    # A tube looks alike from all round, and its depth passes for a roll. So it is given none.
+    sizes, rows = np.abs(faces.sizes), np.arange(count)
+    is_narrow = (sizes.min(1) < _TUBE_WIDTH) & (sizes.max(1) > 2 * sizes.min(1))
+    along = faces.poses.rotations[rows, :2, sizes.argmax(1)]
+    across = along[:, None, ::-1] * [[-1, 1], [0, 0]] * is_narrow[:, None, None]
+    yield Factor(LevelFaces(), across / _ROLL_SIGMA)
     ends = np.column_stack([seen[:, 1::2].sum(1), seen[:, ::2].sum(1)])
     sigmas = np.full((count, 8), _FREE_SIGMA)
     sigmas[:, 3:] = _SHAPE_SIGMA

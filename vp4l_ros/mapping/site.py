@@ -58,7 +58,7 @@ def describe_lights(
     residuals = graph.medians(pixel_residuals(graph.sights, adjustment.residuals()))
     sigmas, height_sigmas = _sigmas(adjustment, plan, draws)
     signals, markers, counts = list(_signals(graph)), _markers(graph), graph.counts
-    wanders, limits = adjustment.slack_metres(), visibility_of(graph)[0]
+    wanders, limits = _wanders(adjustment, residuals), visibility_of(graph)[0]
     used = {*plan.ids.tolist(), *(each.id for each in known)}
     numbers = chain(range(_FIRST_FREE_ID, MAX_ID + 1), range(_FIRST_FREE_ID - 1, 0, -1))
     free_ids = (each for each in numbers if each not in used)
@@ -98,6 +98,12 @@ def describe_lights(
             is_gone = comparison.vanished[index] or each.id in taken
             (changes.vanished if is_gone else changes.unvisited).append(each.id)
     return lights, changes
+
+
+def _wanders(adjustment: Adjustment, residuals: np.ndarray) -> np.ndarray:
+    """Metres. Misfit that the detector's stated noise covers also repeats from a like viewpoint."""
+    pixel_sizes = adjustment.graph.medians(adjustment.residuals().pixel_sizes)
+    return np.asarray(np.maximum(adjustment.slack_metres(), _SLACK_SHARE * residuals * pixel_sizes))
 
 
 def _shaped(number: int, pose: Pose, sizes: np.ndarray, is_disc: bool) -> Luminaire:
