@@ -5,7 +5,8 @@ export OPENBLAS_NUM_THREADS := 1
 
 RECIPE := setup.py $(wildcard tools/constraints*.txt tools/*.sh)
 BENCHMARKS := buildings detector shapes ceilings repeatability link false_accepts drives shaped_drives budget faults starts steady mapping speed scale live
-CORE_TESTS := $(addprefix test/,geometry luminaires kernels detection vlc solvers localization formats messages cli/test_replay.py)
+CORE_TESTS := $(addprefix test/,geometry luminaires detection vlc solvers localization formats messages cli/test_replay.py)
+KERNELS := $(wildcard vp4l_ros/*/*.pyx vp4l_ros/*/*.pxd)
 PYTEST := -m pytest -q -n 2 --dist worksteal
 
 .PHONY: setup kernels demo test lint test-jazzy test-oldest test-install benchmark
@@ -15,7 +16,7 @@ setup: .venv/ready
 # An editable install compiles the kernels once. This does so again, after one was edited.
 kernels: .venv/kernels
 
-.venv/kernels: $(wildcard vp4l_ros/kernels/*.py tools/kernel_*) | .venv/ready
+.venv/kernels: $(KERNELS) | .venv/ready
 	.venv/bin/python setup.py --quiet build_ext --inplace
 	touch $@
 
@@ -28,13 +29,15 @@ test: kernels
 lint: setup
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
+	PATH=.venv/bin:$$PATH cython-lint $(KERNELS)
 	.venv/bin/mypy
 
 test-jazzy: .venv-jazzy/ready
 	.venv-jazzy/bin/python $(PYTEST) test/nodes
 
+# This environment's kernels check every index.
 test-oldest: .venv-oldest/ready
-	.venv-oldest/bin/python $(PYTEST) $(CORE_TESTS)
+	VP4L_BOUNDSCHECK=1 .venv-oldest/bin/python $(PYTEST) $(CORE_TESTS)
 
 test-install:
 	tools/check_install.sh
@@ -47,5 +50,5 @@ benchmark: kernels
 	tools/make_environment.sh kilted .venv
 	touch .venv/kernels
 
-.venv-%/ready: $(RECIPE)
+.venv-%/ready: $(RECIPE) $(KERNELS)
 	tools/make_environment.sh $* .venv-$*

@@ -1,4 +1,7 @@
+import os
 import runpy
+import subprocess
+import sysconfig
 from pathlib import Path
 
 from setuptools import Extension, find_packages, setup
@@ -16,6 +19,19 @@ MESSAGES = [
     "visualization-msgs",
 ]
 TEST = ["hypothesis", "pytest", "pytest-xdist"]
+MISSING = (
+    "vp4l_ros cannot be built without {}. "
+    "Install all it needs with: sudo apt-get install build-essential python3-dev cython3"
+)
+DIRECTIVES = {
+    "language_level": 3,
+    "cdivision": True,  # As in C: `/` rounds two integers, and `%` keeps the dividend's sign.
+    "infer_types": True,
+    "wraparound": False,
+    "initializedcheck": False,
+    "auto_pickle": False,
+    "binding": False,
+}
 
 
 def shared(folder: str) -> tuple[str, list[str]]:
@@ -23,33 +39,53 @@ def shared(folder: str) -> tuple[str, list[str]]:
 
 
 class BuildKernels(build_ext):
-    """Compiles vp4l_ros/kernels. Where that fails, the package runs them as they are."""
+    """Compiles each .pyx file into a module beside it. VP4L_BOUNDSCHECK=1 checks all indices."""
 
-    def build_extension(self, extension: Extension) -> None:
+    def build_extensions(self) -> None:
         try:
             from Cython import __version__
             from Cython.Build import cythonize
+            from Cython.Compiler import Errors, Options
         except ImportError:
-            self.warn("Cython is missing (apt: cython3), so vp4l_ros will run much slower")
-            return
-        translate = runpy.run_path(str(SOURCE / "tools/kernel_source.py"))["cython_source"]
-        source = Path(self.build_temp, "_compiled.pyx")
-        text = translate(SOURCE / PACKAGE / "kernels", __version__)
-        source.parent.mkdir(parents=True, exist_ok=True)
-        if not source.exists() or source.read_text() != text:
-            source.write_text(text)
-        extension.sources = [str(source)]
-        extension.sources = cythonize([extension], quiet=True)[0].sources
-        super().build_extension(extension)
+            raise SystemExit(MISSING.format("Cython")) from None
+        self.check_compiler()
+        directives = {**DIRECTIVES, "boundscheck": bool(os.environ.get("VP4L_BOUNDSCHECK"))}
+        # Cython 0.29.28 has no `noexcept`, and implies it. Later ones warn of doing likewise.
+        if "legacy_implicit_noexcept" in Options.get_directive_defaults():
+            directives["legacy_implicit_noexcept"], Errors.LEVEL = True, 3
+        # Cython goes by the files' times alone, and would not notice other options.
+        record, options = Path(self.build_temp, "options"), f"{__version__} {directives}"
+        is_changed = not record.exists() or record.read_text() != options
+        self.parallel = self.parallel or min(os.cpu_count() or 1, 4)
+        translated = cythonize(
+            self.extensions,
+            build_dir=self.build_temp,
+            compiler_directives=directives,
+            force=self.force or is_changed,
+            quiet=True,
+        )
+        record.write_text(options)
+        for extension, in_c in zip(self.extensions, translated, strict=True):
+            extension.sources = in_c.sources
+        super().build_extensions()
+
+    def check_compiler(self) -> None:
+        headers = sysconfig.get_path("include")
+        command = [*self.compiler.compiler_so, f"-I{headers}", "-E", "-x", "c", "-"]
+        try:
+            subprocess.run(command, input=b"#include <Python.h>", capture_output=True, check=True)
+        except (OSError, subprocess.CalledProcessError):
+            raise SystemExit(MISSING.format("a C compiler and Python's headers")) from None
 
 
-# Without fused multiply-adds, every processor gives the same numbers as the uncompiled source.
-KERNELS = Extension(
-    f"{PACKAGE}.kernels._compiled",
-    sources=[],
-    extra_compile_args=["-O2", "-g0", "-ffp-contract=off", "-fno-math-errno"],
-    optional=True,
-)
+def extension(source: Path) -> Extension:
+    # Without fused multiply-adds, every processor gives the same numbers.
+    flags = ["-g0", "-ffp-contract=off", "-fno-math-errno", "-Wno-unused-function"]
+    if "-O" not in os.environ.get("CFLAGS", ""):
+        flags.append("-O2")
+    name = ".".join(source.with_suffix("").parts)
+    return Extension(name, [str(source)], extra_compile_args=flags)
+
 
 setup(
     name=PACKAGE,
@@ -60,7 +96,10 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"]),
-    ext_modules=[KERNELS],
+    package_data={"": ["*.pyx", "*.pxd", "*.pyi"]},
+    ext_modules=[
+        extension(path.relative_to(SOURCE)) for path in sorted(SOURCE.glob(f"{PACKAGE}/*/*.pyx"))
+    ],
     cmdclass={"build_ext": BuildKernels},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
@@ -88,6 +127,7 @@ setup(
             "colcon-ros",
             "colcon-bash",
             "Cython",
+            "cython-lint",
             "embreex",
             "evo",
             "mypy",

@@ -46,7 +46,8 @@ jazzy)
 oldest)
     # An isolated build would take the newest Cython.
     "${pip[@]}" --no-compile -c tools/constraints-oldest.txt Cython 'setuptools>=64' wheel
-    "${pip[@]}" --no-compile --no-build-isolation -c tools/constraints-oldest.txt -e '.[test]'
+    VP4L_BOUNDSCHECK=1 "${pip[@]}" --no-compile --no-build-isolation \
+        -c tools/constraints-oldest.txt -e '.[test]'
     ;;
 *) echo "unknown environment: $kind" >&2; exit 1 ;;
 esac

@@ -25,7 +25,8 @@ def installed(tmp_path_factory):
         workspace / "src/vp4l_ros",
         ignore=shutil.ignore_patterns(".*", "out", "build", "*.so", "__pycache__"),
     )
-    subprocess.run([COLCON, "build", "--symlink-install"], cwd=workspace, check=True)
+    command, quickly = [COLCON, "build", "--symlink-install"], {**os.environ, "CFLAGS": "-O0"}
+    subprocess.run(command, cwd=workspace, env=quickly, check=True)
     return workspace / "install/vp4l_ros"
 
 
@@ -51,10 +52,27 @@ def test_colcon_installs_all_that_the_launch_files_name(installed):
 
 
 def test_colcon_compiles_the_kernels(installed):
-    pytest.importorskip("Cython")
     environment = {**os.environ, "PYTHONPATH": str(installed.parents[1] / "build/vp4l_ros")}
-    code = "import vp4l_ros.kernels as k; assert k.IS_COMPILED and 'workspace' in k.__file__"
+    code = "import vp4l_ros.detection._edges as edges; assert 'workspace' in edges.__file__"
     subprocess.run([sys.executable, "-c", code], cwd=installed, env=environment, check=True)
+
+
+@pytest.mark.parametrize("missing", ["Cython", "a C compiler"])
+def test_a_build_that_lacks_a_tool_names_the_packages(missing, tmp_path, monkeypatch):
+    monkeypatch.setenv("CC", "no-such-compiler")
+    folders = ["--build-temp", tmp_path, "--build-lib", tmp_path]
+    result = run_without([missing], "setup", "build_ext", *folders)
+    assert result.returncode == 1
+    assert f"without {missing}" in result.stderr
+    assert "apt-get install build-essential python3-dev cython3" in result.stderr
+
+
+def test_a_tree_that_is_not_built_says_how_to_build_it(tmp_path):
+    unbuilt = shutil.ignore_patterns("*.so", "__pycache__")
+    shutil.copytree(ROOT / "vp4l_ros", tmp_path / "vp4l_ros", ignore=unbuilt)
+    command = [sys.executable, "-S", "-c", "import vp4l_ros.geometry.pose"]
+    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert "setup.py build_ext --inplace" in result.stderr
 
 
 def test_setup_names_a_missing_tool_with_the_command_that_installs_it(tmp_path):
@@ -69,7 +87,7 @@ def test_setup_names_a_missing_tool_with_the_command_that_installs_it(tmp_path):
 def run_without(modules, *command):
     """Runs a module of this Python as if rosdep had installed everything but these."""
     code = f"import runpy, sys; sys.modules.update(dict.fromkeys({modules})); del sys.argv[0]; "
-    code += "runpy.run_module(sys.argv[0], run_name='__main__')"
+    code += "runpy.run_module(sys.argv[0], run_name='__main__', alter_sys=True)"
     environment = {name: value for name, value in os.environ.items() if name != "CI"}
     return subprocess.run(
         [sys.executable, "-c", code, *command],

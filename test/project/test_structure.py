@@ -14,7 +14,6 @@ from vp4l_ros.formats.parameters import PARAMETERS
 ROOT = Path(__file__).parents[2]
 LAYERS = [
     "errors",
-    "kernels",
     "geometry",
     "luminaires",
     "detection",
@@ -60,6 +59,17 @@ def test_imports_point_one_way_and_only_the_nodes_know_ros():
     for layer, (package, *rest) in imports():
         assert layer == "nodes" or not ROS.fullmatch(package)
         assert package != "vp4l_ros" or LAYERS.index(rest[0]) <= LAYERS.index(layer), (layer, rest)
+
+
+@pytest.mark.parametrize("source", sorted(ROOT.glob("vp4l_ros/*/*.pyx")), ids=lambda p: p.name)
+def test_a_compiled_module_keeps_to_the_layers_and_to_its_stub(source):
+    text, stub = source.read_text(), ast.parse(source.with_suffix(".pyi").read_text())
+    for layer in re.findall(r"(?m)^from vp4l_ros\.(\w+)", text):
+        assert LAYERS.index(layer) <= LAYERS.index(source.parent.name)
+    signatures = re.findall(r"(?ms)^c?p?def (?<!cdef )(?:\w+ )?(\w+)\((.*?)\):$", text)
+    defined = {name: re.findall(r"(\w+)\s*(?:,|$)", given) for name, given in signatures}
+    functions = [node for node in stub.body if isinstance(node, ast.FunctionDef)]
+    assert defined == {node.name: [given.arg for given in node.args.args] for node in functions}
 
 
 def test_the_nodes_need_nothing_that_rosdep_lacks():

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from vp4l_ros import kernels
+from vp4l_ros.detection._outlines import convex_hull, perimeter, polygon_harmonics, polygon_moments
 from vp4l_ros.detection.regions import Region
 
 _FAINT = 0.015  # Of the level: noise makes such a step anywhere.
@@ -33,14 +33,14 @@ class Blob:
     def __post_init__(self) -> None:
         self.is_cut = not self.steps.all()  # By the image's border.
         # Its length and width are those of a rectangle with the same second moments.
-        self.area, x, y, self.length, _, self.heading = kernels.polygon_moments(self.points)
+        self.area, x, y, self.length, _, self.heading = polygon_moments(self.points)
         self.center, self.width = complex(x, y), max(self.area / self.length, 0.1)
         self.hull = convex_hull(self.points)
         self.aspect = self.length / self.width
         # How triangular and how square it is: from 0 to 1, at any slant.
-        hull_area, self.triangularity, self.squareness, _ = kernels.polygon_harmonics(self.hull)
+        hull_area, self.triangularity, self.squareness = polygon_harmonics(self.hull)
         self.solidity = self.area / (hull_area + 1e-9)
-        self.roughness = kernels.perimeter(self.points) / (kernels.perimeter(self.hull) + 1e-9) - 1
+        self.roughness = perimeter(self.points) / (perimeter(self.hull) + 1e-9) - 1
         is_bent = self.aspect > _SLENDER and self.roughness < 0.15
         self.is_solid = is_bent or self.solidity > _SOLID
         # Its step, less what shows that it has run into something else: dents, or a lean.
@@ -61,9 +61,3 @@ class Blob:
 
     def is_parallel_to(self, other: Blob, tolerance: float) -> bool:
         return abs(math.remainder(self.heading - other.heading, math.pi)) < tolerance
-
-
-def convex_hull(points: np.ndarray) -> np.ndarray:
-    """Of (n, 2) points, clockwise in the image."""
-    hull = np.empty((len(points), 2), np.float32)
-    return hull[: kernels.convex_hull(points, hull)]

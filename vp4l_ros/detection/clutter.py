@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from vp4l_ros import kernels
+from vp4l_ros.detection._outlines import scan_surroundings, step_spread
 from vp4l_ros.detection.blobs import Blob
 from vp4l_ros.detection.regions import Exposure
 
@@ -47,10 +47,10 @@ def judge_blobs(
 def _doubts(image: np.ndarray, blob: Blob, exposure: Exposure, crowd: int) -> dict[str, float]:
     """In nats, by reason. `crowd` counts the blob and its neighbours."""
     far = 8 * exposure.grain + 0.6 * blob.width
-    inside, halo = kernels.scan_surroundings(
+    inside, halo = scan_surroundings(
         image, blob.hull, blob.center.real, blob.center.imag, 3 * blob.scale, far
     )
-    unevenness, cut_share = kernels.step_spread(blob.steps)
+    unevenness, cut_share = step_spread(blob.steps)
     height, span = blob.peak - exposure.ceiling, exposure.top - exposure.ceiling + 1e-9
     dimness = max(exposure.top - blob.peak, 0) / span
     hollowness = _within((exposure.top - inside) / span, 0, 0.5)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from vp4l_ros import kernels
+from vp4l_ros.detection._edges import cone_of, fit_rim
 from vp4l_ros.detection.blobs import Blob
 from vp4l_ros.detection.light import Light
 from vp4l_ros.detection.profiles import Bands, sample_face
@@ -29,7 +29,7 @@ _FLARE = 4.0  # Pixels by which a lens may draw a glow out.
 
 
 class _Rim(NamedTuple):
-    """In pixels, as kernels.fit_rim gives them."""
+    """In pixels, as fit_rim gives them."""
 
     sigma: float
     scatter: float
@@ -50,7 +50,7 @@ def measure_disc(view: View, blob: Blob, base: float, is_soft: bool) -> Light | 
     if stripes:
         rim, doubt = _fit_striped(view.image, ellipse, reach, stripes)
     else:
-        rim, doubt = _Rim(*kernels.fit_rim(view.image, ellipse, reach, False)), 0.0
+        rim, doubt = _Rim(*fit_rim(view.image, ellipse, reach, False)), 0.0
     x, y, radius, p, q = ellipse.tolist()
     softness = max(rim.width - _SHARP_WIDTH, 0)
     is_glow = is_soft or softness > 0.15 * radius
@@ -83,7 +83,7 @@ def _fit_striped(
     away instead.
     """
     by_rows = ellipse.copy()
-    rim = _Rim(*kernels.fit_rim(image, by_rows, reach, True))
+    rim = _Rim(*fit_rim(image, by_rows, reach, True))
     radius = ellipse[2]
     if rim.found > 0.85 - 0.55 * stripes.depth and rim.width < _SHARP_WIDTH + 0.08 * radius:
         ellipse[:] = by_rows
@@ -93,9 +93,7 @@ def _fit_striped(
     corner = np.maximum(ellipse[:2].astype(int) - margin, 0)
     patch = image[corner[1] :, corner[0] :][: 2 * margin, : 2 * margin]
     ellipse[:2] -= corner
-    rim = _Rim(
-        *kernels.fit_rim(cv2.GaussianBlur(patch, (0, 0), blur), ellipse, reach + blur, False)
-    )
+    rim = _Rim(*fit_rim(cv2.GaussianBlur(patch, (0, 0), blur), ellipse, reach + blur, False))
     ellipse[:2] += corner
     return rim, 0.05 * stripes.widest
 
@@ -110,7 +108,7 @@ def _spot(
 ) -> Spot | None:
     """None beyond the lens model, or if the cone is over `longest` times as long as wide."""
     rays = view.rays(polygon)
-    x, y, z, widest, narrowest = kernels.cone_of(rays)
+    x, y, z, widest, narrowest = cone_of(rays)
     if not 0 < widest < longest * narrowest:
         return None
     pixel_angle = (widest + narrowest) / 2 / radius

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from vp4l_ros import kernels
+from vp4l_ros.detection._outlines import border_median, refine_contour
 from vp4l_ros.detection.blobs import Blob
 from vp4l_ros.detection.grouping import are_separate, main_pieces
 from vp4l_ros.detection.regions import BRIDGED_COLUMNS, CLIPPED, Exposure, Region, box
@@ -91,9 +91,8 @@ class _Patch:
         )
 
     def blob(self, contour: np.ndarray, level: float) -> Blob:
-        points, steps = np.empty((len(contour), 2), np.float32), np.zeros(len(contour))
-        step, inner, _ = kernels.refine_contour(
-            self.pixels, contour[:, 0], level, self.left, self.top, self.scale, points, steps
+        points, steps, step, inner = refine_contour(
+            self.pixels, contour[:, 0], level, self.left, self.top, self.scale
         )
         return Blob(self.region, points, steps, self.scale, level, step, max(inner, level))
 
@@ -113,7 +112,7 @@ def _scale(thickness: float, cell: int) -> int:
 
 def find_blobs(image: np.ndarray, region: Region, exposure: Exposure, cell: int) -> list[Blob]:
     patch = _Patch(image, region, exposure, cell)
-    base, peak = min(kernels.border_median(patch.pixels), exposure.threshold), region.peak
+    base, peak = min(border_median(patch.pixels), exposure.threshold), region.peak
     levels = [base + share * (peak - base) for share in _SHARES[bool(region.stripes) :]]
     if not (exposure.is_dark or region.stripes or exposure.is_brightest(peak)):
         # So dim a light must be distinct, and then any level shows it.

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vp4l_ros import kernels
+from vp4l_ros.detection._edges import join_edges
+from vp4l_ros.detection._outlines import polygon_moments
 from vp4l_ros.detection.blobs import Blob
 from vp4l_ros.detection.profiles import Face
 from vp4l_ros.detection.view import View
@@ -33,14 +34,13 @@ class Edges:
         self._view, rays = view, view.rays(points.reshape(16, 2))
         self._rays = rays.reshape(4, 2, 2, 3)[:, 0]
         self._rows = points[:, 0, :, 1] - (len(view.image) - 1) / 2
-        self._pixel_angles, outline = np.empty((4, 2)), np.empty((16, 3))
-        self.are_sound = kernels.join_edges(rays, self._rows, self._pixel_angles, outline)
+        self.are_sound, self._pixel_angles, outline = join_edges(rays, self._rows)
         self._outline = view.project(outline)  # A lens bends it, so it has four points an edge.
         self.polygon = self._outline.astype(np.float32, order="C")
 
     def middle(self, otherwise: complex) -> complex:
         """The middle of the outline, if all four edges are seen."""
-        _, x, y, _, _, heading = kernels.polygon_moments(self.polygon)
+        _, x, y, _, _, heading = polygon_moments(self.polygon)
         if not math.isfinite(x + y):
             return otherwise
         # Halfway between the ends: bloom at one of them would draw the centroid.

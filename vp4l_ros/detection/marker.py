@@ -7,7 +7,7 @@ import math
 import cv2
 import numpy as np
 
-from vp4l_ros import kernels
+from vp4l_ros.detection._outlines import bound_dark_patches
 from vp4l_ros.detection.profiles import Face
 
 _SAMPLES = 8000
@@ -21,7 +21,7 @@ _MIN_PIXELS, _MIN_ROWS = 8, 8
 
 def find_marker(image: np.ndarray, face: Face, area: float) -> np.ndarray | None:
     """The pixel at the centre of the one dark patch that the lit face encloses."""
-    left, right, top, bottom = kernels.bound_dark_patches(
+    left, right, top, bottom = bound_dark_patches(
         image, face.first_row, face.left, face.right, face.levels, 1.2 * _DARK
     )
     if right < left:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
-from vp4l_ros import kernels
+from vp4l_ros.detection._outlines import dark_bands
 from vp4l_ros.detection.profiles import Bands
 from vp4l_ros.detection.regions import Exposure, Region
 
@@ -37,7 +37,7 @@ def _is_shutter(patch: np.ndarray, axis: int, base: float) -> bool:
     """Whether its rows (`axis` 1) or its columns (0) were exposed one after another."""
     patch = patch if axis else cv2.transpose(patch)
     peaks = patch.max(1).astype(float)
-    bands = Bands(*kernels.dark_bands(peaks, base))
+    bands = Bands(*dark_bands(peaks, base))
     if not bands.are_even or bands.depth < (_MIN_DEPTH if bands.number > 3 else _DEEP):
         return False
     lit = cv2.threshold(patch, (base + peaks.max()) / 2, 1, cv2.THRESH_BINARY)[1]

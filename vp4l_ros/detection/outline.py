@@ -8,8 +8,8 @@ from itertools import combinations
 
 import numpy as np
 
-from vp4l_ros import kernels
-from vp4l_ros.detection.blobs import Blob, convex_hull
+from vp4l_ros.detection._outlines import convex_hull, face_outline, fit_quadrilateral
+from vp4l_ros.detection.blobs import Blob
 from vp4l_ros.detection.sides import MIN_TURN, Side, straight_sides
 from vp4l_ros.detection.view import View
 
@@ -36,14 +36,14 @@ def trace_outline(blob: Blob, view: View) -> Outline | None:
     if math.isnan(rays.ravel().dot(rays.ravel())):
         valid = np.isfinite(rays[:, 0])
         pixels, on_edge, rays = pixels[valid], on_edge[valid], rays[valid]
-    plane, axes = np.empty(pixels.shape, np.float32), np.empty((3, 3))
-    if len(rays) < 8 or not kernels.face_outline(rays, pixels, plane, axes):
+    if len(rays) < 8 or not (faced := face_outline(rays, pixels)):
         return None
+    plane, axes = faced
     closed, share = None, 0.0
     if not blob.is_cut:
-        ends, tolerance = np.ones((8, 3)), 0.5 * blob.scale + 0.5 + 0.02 * blob.width
+        tolerance = 0.5 * blob.scale + 0.5 + 0.02 * blob.width
         hull = plane if blob.solidity > 0.97 else convex_hull(plane)
-        share = kernels.fit_quadrilateral(plane, hull, tolerance, ends)
+        share, ends = fit_quadrilateral(plane, hull, tolerance)
         if share > _CLOSED_SHARE:
             closed = Outline([0, 1, 2, 3], ends.dot(axes).reshape(4, 2, 3), True)
     is_notched = blob.region.stripes and blob.region.stripes.widest > _FINE_STRIPE

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vp4l_ros import kernels
+from vp4l_ros.detection._outlines import dark_bands, polygon_rows, row_levels, with_flanks
 from vp4l_ros.luminaires.observations import RowProfile
 
 _MIN_CHORD = 5.0  # Pixels, or half of the longest: a row that only clips a corner is too dim.
@@ -57,18 +57,9 @@ def sample_face(
     image: np.ndarray, polygon: np.ndarray, base: float = 0.0, exact: bool = False
 ) -> Face | None:
     """The rows of a polygon on a ceiling of level `base`; `exact` is for edges good to 0.1 px."""
-    polygon = np.ascontiguousarray(polygon, np.float32)
-    first, count = kernels.row_range(polygon, len(image))
-    if count < 2:
+    rows = polygon_rows(np.asarray(polygon, np.float32), len(image), image.shape[1], _MIN_CHORD)
+    if rows is None:
         return None
-    ends = np.empty((2, count))
-    start, stop = kernels.polygon_rows(polygon, first, image.shape[1] - 1, _MIN_CHORD, ends)
-    if stop - start < 2:
-        return None
-    left, right, levels = ends[0, start:stop], ends[1, start:stop], np.empty(stop - start)
-    saturated, noise = kernels.row_levels(image, first + start, left, right, levels)
-    signal = levels
-    if exact and saturated > 0.7:
-        kernels.add_flanks(image, first + start, left, right, signal := levels.copy())
-    bands = Bands(*kernels.dark_bands(levels, base))
-    return Face(first + start, left, right, levels, signal, saturated, noise, bands)
+    levels, saturated, noise = row_levels(image, *rows)
+    signal = with_flanks(image, *rows, levels) if exact and saturated > 0.7 else levels
+    return Face(*rows, levels, signal, saturated, noise, Bands(*dark_bands(levels, base)))

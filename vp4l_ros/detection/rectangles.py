@@ -7,38 +7,30 @@ import math
 import cv2
 import numpy as np
 
-from vp4l_ros import kernels
+from vp4l_ros.detection._edges import (
+    FIT_ENTRIES,
+    IS_SHARP,
+    MAX_SCANS,
+    SIGMA,
+    curve_at,
+    edge_sigmas,
+    fit_edge,
+)
 from vp4l_ros.detection.blobs import Blob
 from vp4l_ros.detection.light import Edges, Light
 from vp4l_ros.detection.marker import find_marker
 from vp4l_ros.detection.outline import Outline, trace_outline
 from vp4l_ros.detection.profiles import sample_face
 from vp4l_ros.detection.view import NODES, View
-from vp4l_ros.kernels.edge_scans import STEPS_PER_BLUR, TABLE_REACH
-from vp4l_ros.kernels.edges import FIT_ENTRIES, IS_SHARP, SIGMA
 from vp4l_ros.luminaires.luminaire import STRIP_ASPECT, Shape
 
 _NODE_WEIGHTS = np.column_stack([1 - NODES, 1 + NODES]) / 2
-_MAX_SCANS, _ENOUGH_SCANS = 80, 32  # For each edge: of a lone light, and of one among many.
+_ENOUGH_SCANS = 32  # For each edge of a light among many.
 _OUTLINE_SIGMA = 0.7  # Pixels, of a side that only the blob's outline gives.
 _MOST_AREA, _MOST_AREA_IF_CUT = 1.4, 3.0  # Within the four edges, over that of the blob's hull.
 _STRAY = 2.0  # Times the outline's own uncertainty.
 _SPREAD = 1 / math.sqrt(3)  # The standard deviation of t along an edge.
-
-
-def _step_model() -> np.ndarray:
-    """Against distance in blurs: where the inside and the outside are read; the step; and its
-    change with its place, its blur and its lopsidedness."""
-    z = (np.arange(2 * TABLE_REACH * STEPS_PER_BLUR) + 0.5) / STEPS_PER_BLUR - TABLE_REACH
-    slope = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
-    step = (slope.cumsum() - slope / 2) / STEPS_PER_BLUR
-    # The inside is read close by, so that a dim rim's own level counts and not the face's.
-    inside = np.clip(z - 1.6, 0, 1) * np.clip((6 - z) / 2, 0.02, 1) + 1e-4 * (z > 0)
-    outside = np.clip(-z - 1.6, 0, 1) + 1e-4 * (z < 0)
-    return np.column_stack([inside, outside, step, -slope, -slope * z, slope * (z**2 - 0.5)])
-
-
-_MODEL, _UNSEEN = _step_model(), np.full((4, FIT_ENTRIES), np.nan)
+_UNSEEN = np.full((4, FIT_ENTRIES), np.nan)
 
 
 def measure_rectangle(view: View, blob: Blob, base: float) -> Light | None:
@@ -62,7 +54,7 @@ def measure_rectangle(view: View, blob: Blob, base: float) -> Light | None:
     face = sample_face(view.image, polygon, base, exact=whole)
     marker = find_marker(view.image, face, blob.area) if face and whole else None
     levels, saturated = (face.levels, face.saturated) if face else (np.zeros(1), 0.0)
-    growth = kernels.edge_sigmas(fits, levels, saturated, sigmas := np.empty((4, 2)))
+    sigmas, growth = edge_sigmas(fits, levels, saturated)
     shape = Shape.STRIP if is_strip else Shape.RECTANGLE
     return Light(blob, face, edges.sighting(sigmas, growth, shape, marker), center)
 
@@ -80,10 +72,10 @@ def _follow_outline(fits: np.ndarray, blob: Blob) -> bool:
 def _fit_edges(view: View, blob: Blob, outline: Outline) -> np.ndarray | None:
     """A row for each of the four edges, of NaN if it was not seen."""
     curves, inward = view.curves(_NODE_WEIGHTS @ outline.ends), -1.0 if view.transposed else 1.0
-    most = max(_MAX_SCANS * 2 // max(view.regions, 2), _ENOUGH_SCANS)
+    most = max(MAX_SCANS * 2 // max(view.regions, 2), _ENOUGH_SCANS)
     fits = _UNSEEN.copy()
     for slot, curve in zip(outline.slots, curves, strict=True):
-        kernels.fit_edge(view.image, curve, inward, blob.width, most, _MODEL, fits[slot])
+        fit_edge(view.image, curve, inward, blob.width, most, fits[slot])
     flags = fits[:, IS_SHARP:].tolist()
     failed = [slot for slot in outline.slots if not all(flags[slot])]
     seen = len(outline.slots) - len(failed)
@@ -97,6 +89,6 @@ def _fit_edges(view: View, blob: Blob, outline: Outline) -> np.ndarray | None:
 
 def _side_of_outline(curve: np.ndarray, inward: float) -> list[float]:
     """In place of an edge that bloom or a dim face has spoilt."""
-    ends = [kernels.curve_at(curve, t) for t in (-_SPREAD, _SPREAD)]
+    ends = [curve_at(curve, t) for t in (-_SPREAD, _SPREAD)]
     points = [(x - depth * dy, y + depth * dx) for depth in (0, inward) for x, y, dx, dy, _ in ends]
     return [*np.ravel(points), _OUTLINE_SIGMA, abs(2 * curve[1, 1]), 2.0, 0.0, 0.0]

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from vp4l_ros import kernels
+from vp4l_ros.detection._outlines import count_levels, level_reaching, median_change, sampled_level
 from vp4l_ros.detection.profiles import Bands, Face, sample_face
 
 BRIDGED_ROWS, BRIDGED_COLUMNS = 9, 5  # In cells: dark stripes, and the bars of a louvre.
@@ -163,19 +163,19 @@ def _brightest_of_cells(image: np.ndarray, cell: int) -> np.ndarray:
 
 
 def _measure_exposure(image: np.ndarray, cells: np.ndarray) -> Exposure:
-    kernels.count_levels(cells, 2, below := np.empty(256))
+    below = count_levels(cells, 2)
     count = below.item(-1)
-    top = kernels.level_reaching(below, count - _TOP_CELLS / 2)
+    top = level_reaching(below, count - _TOP_CELLS / 2)
     darker = below.item(int(_NEAR_TOP * top))
     # Where nothing is clearly darker than the top, the image is blank.
-    ceiling = kernels.level_reaching(below, (count if darker < 0.02 * count else darker) / 2)
-    noise = 4 * kernels.median_change(cells, 16)
+    ceiling = level_reaching(below, (count if darker < 0.02 * count else darker) / 2)
+    noise = 4 * median_change(cells, 16)
     # Dimmer things are looked at too, as long as they are few.
     near_top = ceiling + _NEAR_TOP * (top - ceiling)
-    few = kernels.level_reaching(below, below.item(int(near_top)) - _FEW_CELLS * count)
+    few = level_reaching(below, below.item(int(near_top)) - _FEW_CELLS * count)
     lowest = max(min(near_top, max(few, (ceiling + top) / 2)), ceiling + _LEAST_CONTRAST + noise)
     # The brightest pixel of a cell overstates a black ceiling, by its noise.
-    level = min(ceiling, kernels.sampled_level(image, max(image.shape) // 20, 0.6))
+    level = min(ceiling, sampled_level(image, max(image.shape) // 20, 0.6))
     above = ceiling + (_ABOVE_CEILING - 1) * level + _LEAST_LEVEL + noise / 2
     return Exposure(
         ceiling,

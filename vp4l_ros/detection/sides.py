@@ -8,8 +8,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from vp4l_ros import kernels
-from vp4l_ros.detection.blobs import convex_hull
+from vp4l_ros.detection._outlines import convex_hull, fit_sides, perimeter
 
 MIN_TURN = math.radians(14)
 
@@ -25,11 +24,10 @@ def straight_sides(
 ) -> list[Side]:
     """The stretches of the convex hull that the outline follows, clockwise."""
     hull = convex_hull(points)
-    tolerance = 0.75 * cell + 0.001 * kernels.perimeter(hull)
+    tolerance = 0.75 * cell + 0.001 * perimeter(hull)
     corners = cv2.approxPolyDP(hull, tolerance, True)[:, 0]
-    sides = np.empty((len(corners), 6))
-    count = kernels.fit_sides(points[on_edge], corners, tolerance, cell, spacing, MIN_TURN, sides)
+    sides = fit_sides(points[on_edge], corners, tolerance, cell, spacing, MIN_TURN)
     return [
         Side(heading, length, (complex(x0, y0), complex(x1, y1)))
-        for heading, length, x0, y0, x1, y1 in sides[:count].tolist()
+        for heading, length, x0, y0, x1, y1 in sides.tolist()
     ]

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from vp4l_ros import kernels
-from vp4l_ros.detection.blobs import Blob, convex_hull
+from vp4l_ros.detection._outlines import convex_hull, face_outline, simplify_hull
+from vp4l_ros.detection.blobs import Blob
 from vp4l_ros.detection.view import View
 from vp4l_ros.luminaires.observations import SILHOUETTE_POINTS, Silhouette
 
@@ -19,14 +19,15 @@ _WIDEST = 0.25  # The cosine of the furthest that a vertex may lie from the midd
 def trace_silhouette(view: View, blob: Blob) -> Silhouette | None:
     """None if the lens model covers too little of it."""
     pixels, rays = blob.points, view.rays(blob.points)
-    plane, axes, unmodelled = np.empty_like(pixels), np.empty((3, 3)), pixels[:0]
-    if not kernels.face_outline(rays, pixels, plane, axes):
+    unmodelled = pixels[:0]
+    if not (faced := face_outline(rays, pixels)):
         middle = np.nansum(rays, axis=0)
         valid = np.nan_to_num(rays) @ middle > _WIDEST * np.linalg.norm(middle)
-        unmodelled, pixels, rays, plane = pixels[~valid], pixels[valid], rays[valid], plane[valid]
-        if len(rays) < 3 or not kernels.face_outline(rays, pixels, plane, axes):
+        unmodelled, pixels, rays = pixels[~valid], pixels[valid], rays[valid]
+        if len(rays) < 3 or not (faced := face_outline(rays, pixels)):
             return None
-    kernels.simplify_hull(convex_hull(plane), axes, rays := np.empty((SILHOUETTE_POINTS, 3)))
+    plane, axes = faced
+    rays = simplify_hull(convex_hull(plane), axes, SILHOUETTE_POINTS)
     corners = view.project(rays)
     if math.isnan(corners.sum()):
         return None

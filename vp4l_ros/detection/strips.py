@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vp4l_ros import kernels
+from vp4l_ros.detection._edges import curve_at, fit_strip_end, fit_strip_side, line_through
 from vp4l_ros.detection.blobs import Blob
 from vp4l_ros.detection.light import Edges, Light
 from vp4l_ros.detection.profiles import Bands, sample_face
@@ -23,7 +23,7 @@ _SIGMA_FLOOR, _END_FLOOR = 0.012, 0.08  # Pixels.
 
 
 class _Side(NamedTuple):
-    """In pixels and grey levels, as kernels.fit_strip_sides gives them."""
+    """In pixels and grey levels, as fit_strip_side gives them."""
 
     distance: float
     slope: float
@@ -40,10 +40,15 @@ def measure_strip(view: View, blob: Blob, base: float) -> Light | None:
     curve = _centre_line(view, blob)
     if curve is None:
         return None
-    stripes, table = blob.region.stripes, np.zeros((2, len(_Side._fields)))
+    stripes = blob.region.stripes
     reach = 2.5 + blob.scale + 0.1 * blob.width / blob.tubes**2
-    kernels.fit_strip_sides(view.image, curve, blob.width / 2, reach, bool(stripes), table)
-    sides = [_Side(*each) for each in table.tolist()]
+    fits = [
+        fit_strip_side(view.image, curve, sign, blob.width / 2, reach, bool(stripes))
+        for sign in (-1, 1)
+    ]
+    sides = [_Side(*fit) for fit in fits if fit]
+    if len(sides) < 2:
+        return None
     width = sides[0].distance + sides[1].distance
     if min(each.found for each in sides) < _MIN_FOUND or width <= 0:
         return None
@@ -58,7 +63,7 @@ def measure_strip(view: View, blob: Blob, base: float) -> Light | None:
     growth = 0.05 + 0.35 * thinness + softness + clipped * (0.8 + min(2 * blob.softness, width / 3))
 
     def side_point(side: int, t: float, depth: float = 0.0) -> complex:
-        x, y, dx, dy, _ = kernels.curve_at(curve, t)
+        x, y, dx, dy, _ = curve_at(curve, t)
         distance = max(sides[side].distance + sides[side].slope * t - excess, -width) - depth
         return complex(x, y) + complex(-dy, dx) * (2 * side - 1) * distance
 
@@ -69,7 +74,7 @@ def measure_strip(view: View, blob: Blob, base: float) -> Light | None:
         ]
         sigmas[2 * side] = _side_sigmas(sides, side, stripes, abs(2 * curve[1, 1]), width)
         middle = (side_point(0, sign) + side_point(1, sign)) / 2
-        outward = sign * complex(*kernels.curve_at(curve, sign)[2:4])
+        outward = sign * complex(*curve_at(curve, sign)[2:4])
         if end := _find_end(view, blob, middle, outward, width, sides):
             aside = 1j * outward * max(0.3 * width, 0.5)
             place = middle + end[0] * outward
@@ -94,7 +99,7 @@ def _centre_line(view: View, blob: Blob) -> np.ndarray | None:
     along = blob.points @ [math.cos(blob.heading), math.sin(blob.heading)]
     stride = 1 + len(along) // _MAX_POINTS
     rays = view.rays(blob.points[[along.argmin(), along.argmax(), *range(0, len(along), stride)]])
-    if not kernels.line_through(rays, nodes := np.empty((5, 3))):
+    if (nodes := line_through(rays)) is None:
         return None
     curve = view.curves(nodes)
     return curve if np.abs(curve[1:]).max() < 2 * blob.length else None
@@ -131,7 +136,7 @@ def _find_end(
         # A scan would cross the stripes. The outline has them filled in, and may lack a dark one.
         unlit = stripes.widest * min(max((stripes.depth - 0.5) / 0.25, 0), 1)
         return -0.3, 0.5 * blob.scale + 0.5 * min(unlit / sine, unlit + 2 * width)
-    shift, scatter, height, softness = kernels.fit_strip_end(
+    shift, scatter, height, softness = fit_strip_end(
         view.image, *_parts(middle), *_parts(outward), width / 2, 3 + blob.scale + 0.25 * width
     )
     # A lower step than the sides' is a gap before the next module, or a tube that fades.

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vp4l_ros import kernels
+from vp4l_ros.detection._outlines import match_lights
 from vp4l_ros.luminaires.observations import TRACK_TIMEOUT_NS
 
 _MAX_UNSEEN = 64
@@ -78,13 +78,12 @@ def _match(
     targets: list[Target], old: list[_Track], turn: float, shift: complex, slack: float
 ) -> tuple[list[int], float, complex]:
     """Each target's track or -1, and the turn and shift that the matches show."""
-    seen = np.array([(c.real, c.imag, size, s.real, s.imag) for c, size, s in targets])
+    seen = np.array([(c.real, c.imag, size, s.real, s.imag) for c, size, s in targets], float)
 
     def nearest(turn: float, shift: complex, slack: float) -> list[int]:
         places = ((each.center * cmath.rect(1, turn) + shift, each.size) for each in old)
-        expected = np.array([(place.real, place.imag, size) for place, size in places])
-        kernels.match_lights(seen, expected, slack, matches := np.empty(len(seen)))
-        return [int(each) for each in matches.tolist()]
+        expected = np.array([(place.real, place.imag, size) for place, size in places], float)
+        return match_lights(seen, expected, slack)
 
     best: tuple[list[int], float, complex] = ([-1] * len(targets), turn, shift)
     for extra in _TURNS:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import blas
 
-from vp4l_ros import kernels
+from vp4l_ros.estimation._models import add_diagonal_blocks
 from vp4l_ros.estimation.least_squares import cholesky, jacobian_matrix
 from vp4l_ros.estimation.variables import Layout, Variables
 from vp4l_ros.estimation.views import Views
@@ -47,5 +47,5 @@ class Innovations:
 
     def covariance(self, slacks: np.ndarray | float) -> np.ndarray:
         """S, as (8 n, 8 n)."""
-        kernels.add_diagonal_blocks(self.linear.noise(slacks), spread := self._spread.copy())
+        add_diagonal_blocks(self.linear.noise(slacks), spread := self._spread.copy())
         return spread

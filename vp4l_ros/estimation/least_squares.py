@@ -16,7 +16,7 @@ from scipy import sparse
 from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
-from vp4l_ros import kernels
+from vp4l_ros.estimation._models import add_jacobian
 from vp4l_ros.estimation.variables import POSE, Layout, Variables
 
 _MAX_DENSE_COLUMNS = 300
@@ -142,7 +142,7 @@ def jacobian_matrix(linearization: Linearization, layout: Layout, weights: Any =
         matrix = np.zeros((count * size, layout.size))
         for name, indices, values in blocks:
             values = values if weights is None else weights @ values
-            kernels.add_jacobian(values, indices, layout.columns[name], matrix)
+            add_jacobian(values, indices, layout.columns[name], matrix)
         return matrix
     values = np.concatenate([each.jacobian for each in blocks], axis=2)
     values = values if weights is None else weights @ values

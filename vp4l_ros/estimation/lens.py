@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from vp4l_ros import kernels
+from vp4l_ros.estimation._models import fields_of_lens
 
 # How large each weight usually is, beside the focal length's relative error.
 LENS_PROPORTIONS = np.array([1.0, 1.0, 0.5, 0.3, 0.3, 0.2])
@@ -18,6 +18,4 @@ def lens_fields(rays: np.ndarray) -> np.ndarray:
     principal point does through distortion. Under a level ceiling, the rest of its effect is
     exactly a shift of the camera, and so belongs to the mount.
     """
-    fields = np.empty((*rays.shape, len(LENS_PROPORTIONS)))
-    kernels.fill_lens_fields(rays.reshape(-1, 3), fields.reshape(-1, *fields.shape[-2:]))
-    return fields
+    return fields_of_lens(rays.reshape(-1, 3)).reshape(*rays.shape, len(LENS_PROPORTIONS))

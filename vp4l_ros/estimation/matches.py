@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vp4l_ros import kernels
+from vp4l_ros.estimation._models import rank_turns
 from vp4l_ros.geometry.pose import Pose
 from vp4l_ros.luminaires.luminaire import Luminaire
 from vp4l_ros.luminaires.observations import Sighting
@@ -36,7 +36,5 @@ def best_turns(
     """
     tables = np.array([sighting.ray_table for sighting, _ in pairs])
     vertices = np.array([luminaire.vertices for _, luminaire in pairs])
-    likeness = np.zeros((len(pairs), 4))
-    kernels.rank_turns(tables, vertices, camera.rotation, camera.position, likeness)
-    rows = likeness.tolist()
+    rows = rank_turns(tables, vertices, camera).tolist()
     return [row.index(max(row)) for row in rows], [max(row) for row in rows]

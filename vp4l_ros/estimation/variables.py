@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from vp4l_ros import kernels
+from vp4l_ros.geometry._geometry import move_poses, turns_between
 from vp4l_ros.geometry.pose import Pose
 from vp4l_ros.luminaires.luminaire import Luminaire
 
@@ -22,7 +22,6 @@ MOUNT = "mount"  # Poses, one: the camera in the base frame.
 ROW_TIME = "row time"  # (1, 1): seconds from row to row; negative if read from the bottom.
 LENS = "lens"  # (1, k): the weights of the fields by which rays are corrected.
 LUMINAIRES = "luminaires"  # Faces.
-_NO_PIVOT = np.zeros(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,15 +47,13 @@ class Poses:
         return Pose(self.rotations[index], self.positions[index])
 
     def __add__(self, changes: np.ndarray) -> Poses:
-        rotations, positions = np.empty(self.rotations.shape), np.empty(self.positions.shape)
-        pivot = _NO_PIVOT if self.pivot is None else self.pivot
-        kernels.move_poses(changes, self.rotations, self.positions, pivot, rotations, positions)
+        rotations, positions = move_poses(changes, self.rotations, self.positions, self.pivot)
         return Poses(rotations, positions, self.pivot)
 
     def __sub__(self, other: Poses) -> np.ndarray:
         changes = np.empty(self.shape)
         changes[:, :3] = self.positions - other.positions
-        kernels.turns_between(other.rotations, self.rotations, changes[:, 3:])
+        changes[:, 3:] = turns_between(other.rotations, self.rotations)
         return changes
 
 

@@ -1,4 +1,4 @@
-"""What cameras saw, as a model for least squares. kernels/views.py has its equations."""
+"""What cameras saw, as a model for least squares. _models.pyx has its equations."""
 
 from __future__ import annotations
 
@@ -8,7 +8,14 @@ from functools import cached_property
 
 import numpy as np
 
-from vp4l_ros import kernels
+from vp4l_ros.estimation import _models as columns
+from vp4l_ros.estimation._models import (
+    DISC,
+    add_view_noise,
+    lens_stretches,
+    linearize_views,
+    nudged_rays,
+)
 from vp4l_ros.estimation.least_squares import Block
 from vp4l_ros.estimation.lens import lens_fields
 from vp4l_ros.estimation.matches import Match
@@ -24,9 +31,7 @@ from vp4l_ros.estimation.variables import (
     Variables,
 )
 from vp4l_ros.geometry.pose import Pose
-from vp4l_ros.kernels import views as columns
-from vp4l_ros.kernels.outlines import DISC
-from vp4l_ros.kernels.ray_tables import PIXEL_ANGLE
+from vp4l_ros.luminaires._ray_tables import PIXEL_ANGLE
 
 _JACOBIANS = {
     POSE: slice(columns.BY_POSE, columns.BY_TWIST),
@@ -78,13 +83,11 @@ class Views:
     def lens_effects(self) -> tuple[np.ndarray, np.ndarray]:
         """How each weight of the lens moves each ray, and stretches the image across its edge."""
         count = len(self.matches)
-        kernels.nudge_rays(self.tables, self.turns, nudged := np.empty((count, 8, 3)))
+        nudged = nudged_rays(self.tables, self.turns)
         fields, nudged_fields = (
             self._fields(each).reshape(8 * count, 3, -1) for each in (self.tables[..., :3], nudged)
         )
-        stretches = np.empty((count, 8, fields.shape[2]))
-        kernels.measure_stretches(self.tables, nudged, fields, nudged_fields, stretches)
-        return fields, stretches
+        return fields, lens_stretches(self.tables, nudged, fields, nudged_fields)
 
     def linearize(self, variables: Variables) -> ViewResiduals:
         if self._latest is None or self._latest.variables is not variables:
@@ -100,29 +103,16 @@ class ViewResiduals:
         values, count = {**_NEUTRAL, **variables}, len(views.matches)
         poses, mount, lens = values[POSE], values[MOUNT], values[LENS]
         faces = views.mapped_faces if views.faces is None else values[LUMINAIRES]
-        self._linear = np.zeros((count, 8, columns.BY_LENS + lens.shape[1]))
-        self._plane_cosines = np.zeros(count)
-        fields, stretches = views.lens_effects if lens.size else (_NO_FIELDS, _NO_FIELDS)
-        kernels.linearize_views(
-            views.tables,
-            views.turns,
-            views.radii,
-            views.images,
+        self._linear, self._plane_cosines = linearize_views(
+            views,
             np.arange(count) if views.faces is None else views.faces,
-            fields,
-            stretches,
+            views.lens_effects if lens.size else (_NO_FIELDS, _NO_FIELDS),
             lens,
-            mount.rotations,
-            mount.positions,
+            mount,
             values[TWIST],
             values[ROW_TIME].item(),
-            poses.rotations,
-            poses.positions,
-            faces.poses.rotations,
-            faces.poses.positions,
-            faces.sizes,
-            self._linear,
-            self._plane_cosines,
+            poses,
+            faces,
         )
         self.residuals = self._linear[..., columns.RESIDUAL].copy()
 
@@ -136,7 +126,7 @@ class ViewResiduals:
     def noise(self, sigmas: np.ndarray | float = 0.0) -> np.ndarray:
         """(n, 8, 8): the sensor's, and that of luminaires misplaced by `sigmas` metres."""
         noise = self.views.sensor_noise.copy()
-        kernels.add_view_noise(self._linear, self._plane_cosines, np.array(sigmas, ndmin=1), noise)
+        add_view_noise(self._linear, self._plane_cosines, sigmas, noise)
         return noise
 
     @property

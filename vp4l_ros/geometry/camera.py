@@ -6,24 +6,23 @@ Pixel centres are at whole coordinates. The optical frame has x right, y down an
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from vp4l_ros import kernels
 from vp4l_ros.errors import InputError
+from vp4l_ros.geometry._geometry import Lens
 from vp4l_ros.geometry.pose import rotation_from_vector
-from vp4l_ros.kernels.lenses import LENS_ENTRIES
 
 _COEFFICIENT_COUNTS = {
     "plumb_bob": (0, 4, 5, 8, 12, 14),
     "rational_polynomial": (8, 12, 14),
     "equidistant": (4,),
 }
-# OpenCV's coefficients in the kernels' order. It has no fourth radial one, so that is the padding.
+# OpenCV's coefficients in the order of a Lens. It has no fourth radial one, so that is the padding.
 _RADIAL_FIRST = np.array([0, 1, 4, -1, 5, 6, 7, 2, 3, 8, 9, 10, 11])
-_ANY_REACH = 1e12
+_ANY_REACH = (1e12, 1e12)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,61 +59,36 @@ class Camera:
 
     def rays(self, pixels: np.ndarray) -> np.ndarray:
         """Unit rays (..., 3) through pixels (..., 2); NaN where the lens model does not hold."""
-        return self._lens.rays(np.asarray(pixels), self._reaches[1])
+        return self.lens.rays(pixels)
 
     def project(self, points: np.ndarray) -> np.ndarray:
         """Pixels (..., 2) of points (..., 3); NaN behind the camera or beyond the lens model."""
-        return self._lens.project(np.asarray(points), self._reaches[0])
+        return self.lens.project(points)
 
     @cached_property
-    def _lens(self) -> _Lens:
+    def lens(self) -> Lens:
+        """The calibration as compiled code takes it."""
         given = np.append(self.distortion, np.zeros(14))
         is_fisheye = self.model == "equidistant"
+        coefficients = (given[:13] if is_fisheye else given[_RADIAL_FIRST]).tolist()
+        reaches = _reaches(coefficients, is_fisheye) if is_fisheye or given.any() else _ANY_REACH
         turn = np.eye(3) if self.rectification is None else self.rectification
-        order = np.arange(4) if is_fisheye else _RADIAL_FIRST
-        coefficients = np.append(given[order], np.zeros(LENS_ENTRIES - len(order)))
-        return _Lens(coefficients, is_fisheye, self.matrix @ _sensor_tilt(*given[12:14]), turn)
-
-    @cached_property
-    def _reaches(self) -> tuple[float, float]:
-        """How far out, before and after distortion, the polynomial can still be inverted."""
-        if not (self._lens.is_fisheye or self.distortion.any()):
-            return _ANY_REACH, _ANY_REACH
-        bare = replace(self._lens, to_pixel=np.eye(3), turn=np.eye(3))
-        angles = np.radians(np.linspace(0, 88, 881))
-        aside = np.sin(angles) * math.sqrt(0.5)
-        rays = np.column_stack([aside, aside, np.cos(angles)])
-        distorted = bare.project(rays, _ANY_REACH)
-        errors = np.linalg.norm(bare.rays(distorted, _ANY_REACH) - rays, axis=1)
-        failures = np.flatnonzero(~(errors < 1e-5))
-        last = max(failures[0] - 1, 0) if len(failures) else -1
-        return math.tan(angles[last]), math.hypot(*distorted[last])
+        return Lens(
+            coefficients, is_fisheye, self.matrix @ _sensor_tilt(*given[12:14]), turn, reaches
+        )
 
 
-@dataclass(frozen=True, eq=False)
-class _Lens:
-    """A calibration as kernels/lenses.py takes it."""
-
-    coefficients: np.ndarray
-    is_fisheye: bool
-    to_pixel: np.ndarray
-    turn: np.ndarray
-
-    @cached_property
-    def _inverses(self) -> tuple[np.ndarray, np.ndarray]:
-        return np.linalg.inv(self.to_pixel), self.turn.T.copy()
-
-    def rays(self, pixels: np.ndarray, reach: float) -> np.ndarray:
-        rays, (to_plane, turn) = np.empty((*pixels.shape[:-1], 3)), self._inverses
-        model = (to_plane, self.coefficients, self.is_fisheye, reach, turn)
-        kernels.cast_rays(pixels.reshape(-1, 2), *model, rays.reshape(-1, 3))
-        return rays
-
-    def project(self, points: np.ndarray, reach: float) -> np.ndarray:
-        pixels = np.empty((*points.shape[:-1], 2))
-        model = (self.turn, self.coefficients, self.is_fisheye, reach, self.to_pixel)
-        kernels.project_points(points.reshape(-1, 3), *model, pixels.reshape(-1, 2))
-        return pixels
+def _reaches(coefficients: list[float], is_fisheye: bool) -> tuple[float, float]:
+    """How far out, before and after distortion, the polynomial can still be inverted."""
+    bare = Lens(coefficients, is_fisheye, np.eye(3), np.eye(3), _ANY_REACH)
+    angles = np.radians(np.linspace(0, 88, 881))
+    aside = np.sin(angles) * math.sqrt(0.5)
+    rays = np.column_stack([aside, aside, np.cos(angles)])
+    distorted = bare.project(rays)
+    errors = np.linalg.norm(bare.rays(distorted) - rays, axis=1)
+    failures = np.flatnonzero(~(errors < 1e-5))
+    last = max(failures[0] - 1, 0) if len(failures) else -1
+    return math.tan(angles[last]), math.hypot(*distorted[last])
 
 
 def _sensor_tilt(about_x: float, about_y: float) -> np.ndarray:

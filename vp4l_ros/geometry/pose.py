@@ -13,8 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vp4l_ros import kernels
 from vp4l_ros.errors import InputError
+from vp4l_ros.geometry._geometry import exp_rotations, turn_between, turn_rotation
 
 PLANAR_AXES = np.array([0, 1, 5])  # Of those six numbers: x, y and heading.
 _NO_TURN = np.eye(3)
@@ -90,14 +90,13 @@ class Pose:
         return (points - self.position) @ self.rotation
 
     def moved(self, change: np.ndarray) -> Pose:
-        kernels.turn_rotation(change[3:6], self.rotation, rotation := np.empty((3, 3)))
-        return Pose(rotation, self.position + change[:3])
+        return Pose(turn_rotation(change[3:6], self.rotation), self.position + change[:3])
 
     def change_from(self, other: Pose) -> np.ndarray:
         """The six numbers with which `other.moved` gives this pose."""
         change = np.empty(6)
         change[:3] = self.position - other.position
-        kernels.turn_between(other.rotation, self.rotation, change[3:])
+        turn_between(other.rotation, self.rotation, change[3:])
         return change
 
     def distance_to(self, other: Pose) -> float:
@@ -112,17 +111,14 @@ class Pose:
 
 
 def rotation_from_vector(vector: ArrayLike) -> np.ndarray:
-    kernels.turn_rotation(np.asarray(vector, float).ravel(), _NO_TURN, rotation := np.empty((3, 3)))
-    return rotation
+    return turn_rotation(np.asarray(vector, float).ravel(), _NO_TURN)
 
 
 def vector_from_rotation(rotation: np.ndarray) -> np.ndarray:
-    kernels.turn_between(_NO_TURN, rotation, vector := np.empty(3))
+    turn_between(_NO_TURN, rotation, vector := np.empty(3))
     return vector
 
 
 def rotations_from_vectors(vectors: np.ndarray) -> np.ndarray:
     """(n, 3, 3) from (n, 3)."""
-    rotations = np.empty((len(vectors), 3, 3))
-    kernels.fill_rotations(vectors, rotations)
-    return rotations
+    return exp_rotations(vectors)

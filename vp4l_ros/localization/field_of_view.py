@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from vp4l_ros import kernels
+from vp4l_ros.geometry._geometry import depths_in_field, widen_field
 from vp4l_ros.geometry.pose import Pose
 from vp4l_ros.luminaires.observations import Sighting
 
@@ -26,10 +26,8 @@ class FieldOfView:
     def widen(self, sightings: Sequence[Sighting]) -> None:
         if sightings:
             rays = np.concatenate([each.ray_table for each in sightings])
-            kernels.widen_field(rays, _DIRECTIONS, self._reach)
+            widen_field(rays, _DIRECTIONS, self._reach)
 
     def shows(self, camera: Pose, points: np.ndarray) -> np.ndarray:
         """Whether lights at these points (n, 3) of the map would be sure to be found."""
-        view, depths = (camera.rotation, camera.position, OVERHEAD), np.empty(len(points))
-        kernels.measure_depths(points, *view, _DIRECTIONS, self._reach, depths)
-        return depths > _MARGIN
+        return depths_in_field(points, camera, OVERHEAD, _DIRECTIONS, self._reach) > _MARGIN

@@ -21,7 +21,7 @@ from functools import cached_property
 
 import numpy as np
 
-from vp4l_ros import kernels
+from vp4l_ros.estimation._models import step_terms
 from vp4l_ros.estimation.gates import gate
 from vp4l_ros.geometry.pose import Pose
 from vp4l_ros.localization.intake.odometry import Odometry
@@ -260,8 +260,7 @@ def _roughness(steps: np.ndarray, seconds: float) -> np.ndarray:
 
 def _terms(steps: np.ndarray) -> np.ndarray:
     """(n, 3, 7): how rows of x, y and heading change with all but τ."""
-    kernels.fill_step_terms(steps, terms := np.zeros((len(steps), 3, 7)))
-    return terms
+    return step_terms(steps)
 
 
 def _contradiction(values: np.ndarray, unrelated: bool) -> str:

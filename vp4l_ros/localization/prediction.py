@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from vp4l_ros import kernels
+from vp4l_ros.estimation._models import propagate
 from vp4l_ros.estimation.variables import MOUNT, POSE, TWIST, Poses
 from vp4l_ros.geometry.pose import PLANAR_AXES, Pose, rotation_from_vector, vector_from_rotation
 from vp4l_ros.geometry.vectors import cross_matrix
@@ -51,7 +51,7 @@ def predict(belief: Belief, frame: Frame, ride: Ride) -> Belief:
         # Rounding errors in a rotation would grow with each product.
         pose = Pose(rotation_from_vector(vector_from_rotation(pose.rotation)), pose.position)
         transition[:3, 3:6] = -cross_matrix(pose.position - before.position)
-    kernels.propagate(transition, noise, covariance := belief.covariance.copy())
+    propagate(transition, noise, covariance := belief.covariance.copy())
     variables = {**belief.variables, POSE: Poses.of(pose), TWIST: twist[None]}
     if (mount := frame.mount) is not belief.stated_mount:
         learnt = variables[MOUNT][0].change_from(belief.stated_mount)

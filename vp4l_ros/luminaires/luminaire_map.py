@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from vp4l_ros import kernels
 from vp4l_ros.errors import InputError
+from vp4l_ros.luminaires._ray_tables import nearest_to_rays
 from vp4l_ros.luminaires.luminaire import MODULATIONS, Luminaire
 
 _NEARBY = 64
@@ -32,8 +32,7 @@ class Neighbourhood(NamedTuple):
 
         None is missed by more than `metres` and `radians` together.
         """
-        nearest, spheres = np.empty((len(rays), count), int), (self.centers, self.radii)
-        kernels.find_nearest_to_rays(origin, rays, *spheres, metres, radians, nearest)
+        nearest = nearest_to_rays(origin, rays, self.centers, self.radii, count, metres, radians)
         return [
             list(dict.fromkeys(self.luminaires[n] for n in row if n >= 0))
             for row in nearest.tolist()

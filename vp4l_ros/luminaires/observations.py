@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from vp4l_ros import kernels
 from vp4l_ros.geometry.vectors import cross, preceding, unit
+from vp4l_ros.luminaires._ray_tables import ray_covariance, ray_table
 from vp4l_ros.luminaires.luminaire import Luminaire, Shape
 from vp4l_ros.luminaires.reading_problem import Problem
 
@@ -135,9 +135,7 @@ class Sighting:
         """(8, 5): each ray, its row and its pixel angle; zeros for an edge that was not seen."""
         if spot := self.spot:  # Its axis across two directions, and its radius.
             return np.outer(_SPOT_SLOTS, [*spot.ray.tolist(), spot.row, spot.pixel_angle])
-        columns, table = (self.edge_rows, self.pixel_angles, self.edge_sigmas), np.zeros((8, 5))
-        kernels.fill_ray_table(self.edge_rays, *columns, table)
-        return table
+        return ray_table(self.edge_rays, self.edge_rows, self.pixel_angles, self.edge_sigmas)
 
     @cached_property
     def ray_covariance(self) -> np.ndarray:
@@ -148,8 +146,7 @@ class Sighting:
             seen = self.seen_edges.repeat(2)
             return np.where(seen & seen[:, None], self.edge_covariance, np.eye(8))
         errors = (self.edge_sigmas, self.shift_sigmas, self.growth_sigma)
-        kernels.fill_ray_covariance(self.ray_table, *errors, covariance := np.empty((8, 8)))
-        return covariance
+        return ray_covariance(self.ray_table, *errors)
 
     @cached_property
     def edge_planes(self) -> np.ndarray:

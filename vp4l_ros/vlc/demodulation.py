@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from vp4l_ros import kernels
+from vp4l_ros.vlc._bits import count_changes, lock_clock
 
 MIN_BITS = 14
 _MIN_BIT_ROWS = 2.7
@@ -25,7 +25,7 @@ class Demodulated:
     @property
     def is_data(self) -> bool:
         """Clean, and with none of the short cycles that a frequency beacon's bits would have."""
-        differing, same = kernels.count_changes(self.soft_bits, 2)
+        differing, same = count_changes(self.soft_bits, 2)
         return self.eye > _DATA_EYE and differing > 3 and same > 0
 
 
@@ -63,7 +63,6 @@ def _propose_periods(values: np.ndarray) -> list[float]:
 
 
 def _lock(values: np.ndarray, periods: list[float]) -> Demodulated | None:
-    soft = np.empty(len(values) + 3)
-    first, stop, period, eye = kernels.lock_clock(values, np.array(periods), soft)
-    is_read = eye >= _MIN_EYE and stop - first >= MIN_BITS
-    return Demodulated(soft[first:stop], period, eye) if is_read else None
+    soft, period, eye = lock_clock(values, periods)
+    is_read = eye >= _MIN_EYE and len(soft) >= MIN_BITS
+    return Demodulated(soft, period, eye) if is_read else None

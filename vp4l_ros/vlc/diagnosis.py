@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from vp4l_ros import kernels
 from vp4l_ros.luminaires.reading_problem import Problem
+from vp4l_ros.vlc._bits import measure_bends
 
 _MIN_ROWS = 60
 _FAINTEST, _FAINT = 0.005, 0.14
@@ -24,7 +24,7 @@ def stripe_contrast(values: np.ndarray, noise: float) -> float:
     """The stripes' swing as a share of the brightest row; 0 for noise or a few steps."""
     if len(values) < 8:
         return 0.0
-    typical, brightest, darkest = kernels.measure_bends(values)
+    typical, brightest, darkest = measure_bends(values)
     brightest = max(brightest, 1e-6)
     if typical > _FAINT * brightest and typical > 1.5 * noise:
         return typical / brightest

@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from vp4l_ros import kernels
+from vp4l_ros.vlc._bits import add_checks
 from vp4l_ros.vlc.code_match import CodeMatch
 from vp4l_ros.vlc.protocol import GROUP_BITS, GROUPS, RECORD_BITS, check_matrix
 from vp4l_ros.vlc.record import record_is_intact
@@ -22,7 +22,7 @@ class RecordCollector:
     def add(self, soft_bits: np.ndarray, match: CodeMatch) -> None:
         if match.unique:
             where = (match.agreement, match.slots, GROUP_BITS)
-            kernels.add_checks(soft_bits, *where, _MEMORY, self._checks)
+            add_checks(soft_bits, *where, _MEMORY, self._checks)
 
     def take_record(self) -> bytes | None:
         """The record, once enough checks agree with its checksum. Collection then starts anew."""
