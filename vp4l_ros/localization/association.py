@@ -9,6 +9,7 @@ from itertools import compress
 
 import numpy as np
 
+from vp4l_ros.estimation._faces import edge_directions
 from vp4l_ros.estimation.accounts import (
     CLUTTER_COST,
     ROUGH_COST,
@@ -19,7 +20,7 @@ from vp4l_ros.estimation.accounts import (
 from vp4l_ros.estimation.gates import gate
 from vp4l_ros.estimation.innovations import Innovations
 from vp4l_ros.estimation.matches import Match, can_be
-from vp4l_ros.estimation.planar import first_edge_directions, on_plane, quarter_turns
+from vp4l_ros.estimation.planar import quarter_turns
 from vp4l_ros.estimation.silhouettes import as_luminaires, outline_rays
 from vp4l_ros.estimation.variables import Faces
 from vp4l_ros.estimation.views import Views
@@ -131,13 +132,13 @@ def _propose(belief: Belief, frame: Frame, survey: Survey, slack: float) -> list
     nearest = np.argsort(-np.abs(reaches - halves).sum(1) - _apartness(reaches, halves))
     best = sorted({pairs[index][0].track: index for index in nearest.tolist()}.values())
     sightings, luminaires = zip(*(pairs[index] for index in best), strict=True)
-    to_faces, origins, reaches, halves = (a[best] for a in (to_faces, origins, reaches, halves))
+    if len(best) < len(pairs):
+        to_faces, origins, reaches, halves = (a[best] for a in (to_faces, origins, reaches, halves))
 
     are_discs = np.array([luminaire.is_disc for luminaire in luminaires])
     suited = as_luminaires(sightings, to_faces, are_discs)
     tables = np.array([sighting.ray_table for sighting in suited])
-    points = on_plane(tables[..., :3] @ to_faces.transpose(0, 2, 1))
-    turns = quarter_turns(first_edge_directions(points)) * ~are_discs
+    turns = quarter_turns(edge_directions(tables, to_faces)) * ~are_discs
     seen = tables[np.arange(len(best))[:, None], 2 * ((np.arange(4) - turns[:, None]) % 4), 4] > 0
     misfits = misfits_on_faces(reaches, halves, seen)
 
