@@ -39,6 +39,8 @@
   <!-- For replay.launch.xml. Our bags are MCAP, which Humble plays only with the plugin. -->
   <exec_depend>ros2bag</exec_depend>
   <exec_depend>rosbag2_storage_mcap</exec_depend>
+  <!-- For the mapper's report. -->
+  <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-opencv</exec_depend>
   <exec_depend>python3-scipy</exec_depend>

@@ -111,11 +111,11 @@ setup(
         "scipy>=1.8",
         "opencv-python-headless>=4.5",
         "PyYAML",
+        "matplotlib>=3.5",
         # The offline commands need these; the nodes do not.
         "rosbags>=0.11.9,<0.12",
         "backports.zstd; python_version < '3.14'",
         "lz4",
-        "matplotlib>=3.7",
         "tqdm",
     ],
     extras_require={
@@ -143,8 +143,9 @@ setup(
             f"vp4l = {PACKAGE}.cli.main:main",
             *(
                 f"{node} = {PACKAGE}.nodes.main:{node}"
-                for node in ("detector", "decoder", "solver", "composed", "simulator")
+                for node in ("detector", "decoder", "solver", "mapper", "simulator")
             ),
+            *(f"{name} = {PACKAGE}.nodes.main:{name}" for name in ("composed", "composed_mapper")),
         ]
     },
 )

@@ -1,5 +1,6 @@
 # Every parameter at its default. Copy this file, change what you need, and pass it as params_file.
 # The map is the launch argument `map`; a `map` parameter for the decoder and solver overrides it.
+# The mapper takes what it needs from the detector's and the solver's sections.
 
 /**/detector:
   ros__parameters:

@@ -96,7 +96,7 @@ class Session(ExitStack):
     def run(self, *command: object) -> Process:
         """Start one of our executables, from this source tree, or any program by its path."""
         name, *words = map(str, command)
-        if name in (*STAGES, "composed", "simulator"):
+        if name in (*STAGES, "composed", "mapper", "composed_mapper", "simulator"):
             program = [sys.executable, "-m", "vp4l_ros.nodes", name]
         elif name == "vp4l":
             program = [sys.executable, "-m", "vp4l_ros"]

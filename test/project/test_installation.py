@@ -47,7 +47,9 @@ def test_colcon_installs_all_that_the_launch_files_name(installed):
         for node in tree.iterfind(".//node[@pkg='vp4l_ros']"):
             assert os.access(installed / "lib/vp4l_ros" / node.get("exec"), os.X_OK)
             named = {each.get("name") for each in node.iterfind("param[@name]")}
-            assert named <= set(PARAMETERS[node.get("exec").replace("composed", "solver")])
+            assert named <= set(
+                PARAMETERS[node.get("exec").replace("composed_", "").replace("composed", "solver")]
+            )
     assert os.access(installed / "lib/vp4l_ros/vp4l", os.X_OK)
 
 

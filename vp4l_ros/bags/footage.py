@@ -9,9 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from vp4l_ros import messages
+from vp4l_ros.bags.journal import Journal
+from vp4l_ros.bags.journal_blocks import is_journal
 from vp4l_ros.bags.reader import Bag, holds_bag_files, natural_order
 from vp4l_ros.bags.storage import Record, Storage, Topic
-from vp4l_ros.bags.writer import serialized
 from vp4l_ros.errors import InputError
 from vp4l_ros.formats.bit_depth import BitDepth
 from vp4l_ros.formats.image_files import count_video_frames, load_image, load_video
@@ -26,7 +27,9 @@ _Frames = Iterator[tuple[float, np.ndarray]]  # Seconds from the first frame, an
 
 
 def open_bag(path: Path, frame_rate: float | None = None) -> Bag:
-    """A bag, or footage. Only footage takes `frame_rate`, in hertz."""
+    """A bag, a journal or footage. Only footage takes `frame_rate`, in hertz."""
+    if is_journal(path):
+        return Journal(path)
     return Footage(path, frame_rate) if is_footage(path) else Bag(path)
 
 
@@ -81,13 +84,16 @@ class _FrameStorage:
     damaged = False
 
     def __init__(self, frame_count: int, frames: Callable[[], _Frames]) -> None:
+        from vp4l_ros.bags.writer import serialized  # It needs rosbags, which a journal does not.
+
+        self._serialized = serialized
         self.topics, self._frames = [Topic(_TOPIC, messages.IMAGE, frame_count)], frames
 
     def records(self, topics: Collection[str]) -> Iterator[Record]:
         for seconds, image in self._frames() if _TOPIC in topics else ():
             stamp_ns = round(seconds * 1e9)
             fields = messages.image(stamp_ns, _CAMERA_FRAME, image)
-            yield _TOPIC, stamp_ns, serialized(messages.IMAGE, fields)
+            yield _TOPIC, stamp_ns, self._serialized(messages.IMAGE, fields)
 
     def close(self) -> None:
         """No file stays open between readings."""

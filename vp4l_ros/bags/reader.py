@@ -1,4 +1,7 @@
-"""A bag of any kind: ROS 1 or 2, a folder or a bare file, split, compressed or cut off."""
+"""A bag of any kind: ROS 1 or 2, a folder or a bare file, split, compressed or cut off.
+
+The libraries for bags are imported only when one is opened: a journal is read without them.
+"""
 
 from __future__ import annotations
 
@@ -13,10 +16,6 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from rosbags.typesys import Stores, get_types_from_msg, get_typestore
-
-from vp4l_ros.bags.indexed import IndexedStorage
-from vp4l_ros.bags.salvage import SalvagedStorage, unpacked, unpacked_blocks
 from vp4l_ros.bags.sqlite import SqliteStorage
 from vp4l_ros.bags.storage import Record, Storage, Topic
 from vp4l_ros.errors import InputError
@@ -33,6 +32,8 @@ _FILE_NAME = re.compile(r".*\.(mcap|db3|bag)(\.zstd|\.active)?")
 @cache
 def typestore(ros1: bool = False) -> Any:
     """The standard types. A bag's own definitions are not read: we use no others."""
+    from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+
     store = get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_JAZZY)
     if TRANSFORMS not in store.types:
         store.register(
@@ -52,6 +53,12 @@ def holds_bag_files(folder: Path) -> bool:
 def natural_order(file: Path) -> str:
     """A key by which frame2 comes before frame10."""
     return re.sub(r"\d+", lambda digits: digits[0].zfill(20), file.name)
+
+
+def _unpacked(message: bytes) -> bytes:
+    from vp4l_ros.bags.salvage import unpacked
+
+    return unpacked(b"zstd", message)
 
 
 class Bag(ExitStack):
@@ -101,7 +108,7 @@ class Bag(ExitStack):
                 for topic, stamp_ns, data in storage.records(topics):
                     counts[topic] += 1
                     packed = data[:4] == _ZSTD and not self.ros1
-                    yield topic, stamp_ns, unpacked(b"zstd", data) if packed else data
+                    yield topic, stamp_ns, _unpacked(data) if packed else data
             except Exception as error:  # A damaged file can make the libraries raise anything.
                 self._report(f"a damaged part cannot be read ({error})")
         for name in topics:
@@ -162,6 +169,9 @@ class Bag(ExitStack):
                 )
 
     def _open(self, file: Path) -> Storage | None:
+        from vp4l_ros.bags.indexed import IndexedStorage
+        from vp4l_ros.bags.salvage import SalvagedStorage, unpacked_blocks
+
         name = file.name
         with file.open("rb") as stream:
             magic = stream.read(16)

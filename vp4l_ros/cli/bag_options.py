@@ -7,6 +7,7 @@ from pathlib import Path
 
 from vp4l_ros import messages
 from vp4l_ros.bags.footage import Footage
+from vp4l_ros.bags.journal import journal_parameters
 from vp4l_ros.bags.reader import Bag
 from vp4l_ros.bags.recording import Recording, Sources
 from vp4l_ros.bags.topics import find_camera_info_topic, find_image_topic, named_topic
@@ -16,7 +17,7 @@ from vp4l_ros.formats.calibration import load_camera
 from vp4l_ros.formats.node_settings import given_camera
 from vp4l_ros.formats.parameter_files import Values, load_parameters
 from vp4l_ros.luminaires.luminaire_map import LuminaireMap
-from vp4l_ros.messages.cameras import names_rectified_images
+from vp4l_ros.messages.cameras import are_rectified
 from vp4l_ros.messages.events import CLOUD
 
 # Each flag, and the solver's parameter that it sets.
@@ -50,8 +51,9 @@ def add_bag_options(parser: argparse.ArgumentParser) -> None:
 
 
 def parameters_of(arguments: argparse.Namespace) -> Values:
-    """The files' values, under whichever of the flags this command has and was given."""
-    values = load_parameters(arguments.params_file)
+    """The flags that were given win over the files' values, and those over a journal's."""
+    recorded = journal_parameters(arguments.bags[0]) if "bags" in arguments else {}
+    values = load_parameters(arguments.params_file, recorded)
     solver, decoder = values["solver"], values["decoder"]
     for flag, name in _FLAGS.items():
         if (value := getattr(arguments, flag, None)) is not None:
@@ -83,9 +85,9 @@ def open_recording(
     has_images = arguments.image_topic or bag.named(messages.IMAGE, messages.COMPRESSED_IMAGE)
     from_corners = len(corners) == 1 and not has_images
     frames = corners[0] if from_corners else find_image_topic(bag, arguments.image_topic)
-    choice, rectified = values["detector"]["rectification"], arguments.rectified
+    rectified = arguments.rectified
     if rectified is None:
-        rectified = names_rectified_images(frames) if choice == "auto" else choice == "rectified"
+        rectified = are_rectified(values["detector"]["rectification"], frames)
     camera = (
         load_camera(arguments.camera, rectified)
         if arguments.camera

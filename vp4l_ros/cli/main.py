@@ -72,6 +72,8 @@ def _run(words: list[str]) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
+    except ModuleNotFoundError as error:  # Only a bag calls for the libraries that read one.
+        parser.exit(1, f"vp4l {arguments.command}: error: {error}\n{_INSTALLING}")
     except (InputError, OSError) as error:
         print(f"vp4l {arguments.command}: error: {error}", file=sys.stderr)
         return 1

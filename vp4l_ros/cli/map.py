@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
+from vp4l_ros.bags.journal import journal_parameters
 from vp4l_ros.cli.common import number
 from vp4l_ros.cli.survey import add_survey_options, survey, write_results
 from vp4l_ros.formats.maps import map_as_yaml
@@ -34,6 +35,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    recorded = journal_parameters(arguments.bags[0])
+    for name, kind in (("reference", str), ("map", Path), ("ceiling_height", float)):
+        if getattr(arguments, name) is None and recorded.get(name):
+            setattr(arguments, name, kind(recorded[name]))
     mapping = survey(arguments, arguments.output, arguments.reference, arguments.ceiling_height)
     write_results(arguments, mapping, {arguments.output: map_as_yaml(mapping.site)})
     return 0

@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
 from vp4l_ros.bags.footage import open_bag
 from vp4l_ros.bags.reader import Bag
@@ -19,6 +18,7 @@ from vp4l_ros.bags.recording import Recording
 from vp4l_ros.bags.trajectories import bag_trajectory
 from vp4l_ros.cli.bag_options import add_bag_options, open_recording, parameters_of
 from vp4l_ros.cli.common import add_initial_pose, add_json, add_row_time, print_json
+from vp4l_ros.cli.progress import tqdm
 from vp4l_ros.errors import InputError
 from vp4l_ros.estimation.travel import places_of
 from vp4l_ros.evaluation.map_report import mapping_as_html, mapping_as_text
@@ -46,7 +46,7 @@ def add_survey_options(parser: argparse.ArgumentParser, needs_params: bool) -> N
         nargs="+",
         type=Path,
         metavar="BAG",
-        help="bags, videos or folders of images of one robot, in the order of recording",
+        help="bags, journals, videos or folders of images of one robot, in the order of recording",
     )
     add(
         "--params-output",

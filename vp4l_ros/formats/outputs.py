@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 
 import cv2
@@ -29,6 +30,15 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None] 
         if output.exists() and not output.is_file():
             raise InputError(f"{output}: exists and is no plain file; remove it or choose another")
         taken.append((output, "the output"))
+
+
+def earlier_names(paths: Sequence[Path]) -> list[Path]:
+    """Free names for the files that are there now, all with one number: site.1.yaml, say."""
+    for number in count(1):
+        names = [path.with_name(f"{path.stem}.{number}{path.suffix}") for path in paths]
+        if not any(name.exists() or name in paths for name in names):
+            break
+    return names
 
 
 @contextmanager

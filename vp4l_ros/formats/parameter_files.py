@@ -8,7 +8,13 @@ from typing import Any
 
 from vp4l_ros.errors import InputError
 from vp4l_ros.formats.limits import MAX_CALIBRATION_BYTES
-from vp4l_ros.formats.parameters import PARAMETERS, Parameter, check_name
+from vp4l_ros.formats.parameters import (
+    PARAMETERS,
+    SHARED_WITH_DETECTOR,
+    SHARED_WITH_SOLVER,
+    Parameter,
+    check_name,
+)
 from vp4l_ros.formats.text import about, parse_number, read_text
 from vp4l_ros.formats.yaml_tree import Mapping, parse_yaml
 
@@ -21,10 +27,11 @@ _WORDS = {
 }
 
 
-def load_parameters(paths: Iterable[Path]) -> Values:
+def load_parameters(paths: Iterable[Path], defaults: dict[str, Any] | None = None) -> Values:
     """Every parameter of the three nodes. A later file wins, and defaults fill the rest."""
     values = {
-        node: {name: spec.default for name, spec in PARAMETERS[node].items()} for node in STAGES
+        node: {n: (defaults or {}).get(n, spec.default) for n, spec in PARAMETERS[node].items()}
+        for node in STAGES
     }
     for path in paths:
         with about(path):
@@ -46,14 +53,24 @@ def load_parameters(paths: Iterable[Path]) -> Values:
     return values
 
 
-def load_amcl_parameters(path: Path) -> dict[str, Any]:
-    """The solver's parameters in a file that was written for AMCL; none for any other file."""
+def load_inherited_parameters(path: Path, node: str) -> dict[str, Any]:
+    """What a node takes from other nodes' sections, which ROS does not give it.
+
+    The solver takes AMCL's. The mapper takes what it shares with the solver and the detector.
+    """
     try:
         sections = _sections_in(path)
     except InputError:  # ROS has read it, and is the judge of a whole stack's file.
         return {}
     with about(path):
-        return _amcl_parameters(sections)
+        values = _amcl_parameters(sections) if node in ("solver", "mapper") else {}
+        if node != "mapper":
+            return values
+        for name, section in sections:
+            if name in ("detector", "solver"):
+                with about(f"line {section.line}"):
+                    values |= _checked(section, PARAMETERS[name])
+    return {n: values[n] for n in (*SHARED_WITH_SOLVER, *SHARED_WITH_DETECTOR) if n in values}
 
 
 def _amcl_parameters(sections: list[tuple[str, Mapping]]) -> dict[str, Any]:

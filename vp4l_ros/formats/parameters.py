@@ -164,6 +164,33 @@ PARAMETERS: dict[str, dict[str, Parameter]] = {
         "frame_rate": Parameter(30.0, "Images a second.", (1, 120)),
     },
 }
+# What the mapper must know of the camera and the robot.
+SHARED_WITH_DETECTOR = [
+    name for name in PARAMETERS["detector"] if name not in ("autostart", "image_transport")
+]
+SHARED_WITH_SOLVER = [
+    *("global_frame_id", "base_frame_id", "odom_frame_id", "planar", "row_time", "stamp_offset"),
+    *("alpha1", "alpha2", "alpha3", "alpha4", "odometry_scale", "odometry_turn_scale"),
+    *("mount_sigma", "mount_angle_sigma", "stamp_sigma", "lens_sigma", "tilt_sigma"),
+    *("set_mount", *(f"mount.{axis}" for axis in MOUNT_AXES)),
+    *("set_initial_pose", *(f"initial_pose.{axis}" for axis in ("x", "y", "z", "yaw"))),
+]
+PARAMETERS["mapper"] = {
+    **_AUTOSTART,
+    "output": Parameter("site.yaml", "The map to write."),
+    "params_output": Parameter("", "The robot's calibration to write. Empty: beside the map."),
+    "report": Parameter("", "The HTML report to write. Empty: beside the map."),
+    "journal": Parameter("", "The record of the drive to write. Empty: beside the map."),
+    "reference": Parameter("", "Another localizer's poses: tf:map:base_link, or a topic."),
+    "map": Parameter("", "Known luminaires: two measured ones, a plan, or an earlier map."),
+    "ceiling_height": Parameter(0.0, "The z of most luminaires. 0: unknown.", (0, 50)),
+    "preview_period": Parameter(
+        5.0, "The least pause between two previews, in seconds. 0: no previews.", (0, 3600)
+    ),
+    "use_events_executor": PARAMETERS["solver"]["use_events_executor"],
+    **{name: PARAMETERS["detector"][name] for name in SHARED_WITH_DETECTOR},
+    **{name: PARAMETERS["solver"][name] for name in SHARED_WITH_SOLVER},
+}
 KNOWN_NAMES = {name for specs in PARAMETERS.values() for name in specs}
 KNOWN_NAMES |= {"use_sim_time", "start_type_description_service"}  # Every ROS node has these.
 

@@ -41,6 +41,10 @@ class CameraWatcher:
         self.warnings = tuple(judge_camera(camera, may_be_cropped=True) if camera else ())
 
     @property
+    def camera(self) -> Camera | None:
+        return self._camera
+
+    @property
     def awaits_info(self) -> bool:
         return not (self._is_given or self._numbers)
 
@@ -73,6 +77,12 @@ class CameraWatcher:
 def names_rectified_images(topic: str) -> bool:
     """By the convention of image_proc: image_rect, image_rect_color and their like."""
     return any({"rect", "rectified"} & set(part.split("_")) for part in topic.split("/"))
+
+
+def are_rectified(rectification: str, topic: str) -> bool:
+    """By that parameter, or else by the topic's name."""
+    is_auto = rectification == "auto"
+    return names_rectified_images(topic) if is_auto else rectification == "rectified"
 
 
 def camera_namespace(topic: str) -> str:

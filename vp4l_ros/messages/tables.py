@@ -58,6 +58,7 @@ _CORNERS = _layout(
     ("f8", [*_EDGE, "growth_sigma", *_MARKER, *_SPOT, *_SILHOUETTE]),
     ("u4", ["shape", "likeliest_shape"]),
 )
+_NARROW_CORNERS = np.dtype([(field[0], field[1].replace("f8", "f4")) for field in _CORNERS.descr])
 _PROFILES = _layout(("u4", ["track"]), ("f4", ["value", "saturated", "noise"]))
 _LUMINAIRES = _layout(
     ("f4", _XYZ),
@@ -70,6 +71,15 @@ _LUMINAIRES = _layout(
 
 
 def corners_cloud(stamp_ns: int, frame_id: str, sightings: Sequence[Sighting]) -> Fields:
+    return cloud_from_table(stamp_ns, frame_id, _corners_table(sightings))
+
+
+def narrow_corners(sightings: Sequence[Sighting]) -> np.ndarray:
+    """That table in single precision, which holds a ray to a ten-thousandth of a pixel."""
+    return _corners_table(sightings).astype(_NARROW_CORNERS)
+
+
+def _corners_table(sightings: Sequence[Sighting]) -> np.ndarray:
     table = np.zeros((len(sightings), 4), _CORNERS)
     # The f8 fields as one array. They follow x, y, z and track, and are followed by two shapes.
     values = table.view(np.float64).reshape(len(sightings), 4, _CORNERS.itemsize // 8)[..., 2:-1]
@@ -92,7 +102,7 @@ def corners_cloud(stamp_ns: int, frame_id: str, sightings: Sequence[Sighting]) -
     ):
         table[name] = np.reshape(numbers, (-1, 1))
     _put(table, _XYZ, np.reshape([each.corner_rays for each in sightings], (-1, 4, 3)))
-    return cloud_from_table(stamp_ns, frame_id, table)
+    return table
 
 
 def read_corners(cloud: Any) -> list[Sighting]:

@@ -1,4 +1,4 @@
-"""Which of a camera's topics the detector listens to. That changes as publishers come and go."""
+"""Which of a camera's topics a node listens to. That changes as publishers come and go."""
 
 from __future__ import annotations
 
@@ -22,10 +22,10 @@ _Callback = Callable[[Any], None]
 
 
 class CameraTopics:
-    """Listens for as long as the node is active. With no `on_info`, camera_info is not needed."""
+    """Listens for as long as the node is active. A topic with no callback is left alone."""
 
     def __init__(
-        self, node: Stage, image_topic: str, on_image: _Callback, on_info: _Callback | None
+        self, node: Stage, image_topic: str, on_image: _Callback | None, on_info: _Callback | None
     ) -> None:
         self._node, self._on_image, self._on_info = node, on_image, on_info
         self._raw_topic, self._compressed_topic = image_topic, f"{image_topic}/compressed"
@@ -51,11 +51,13 @@ class CameraTopics:
     def _wanted(self) -> dict[str, tuple[type, _Callback]]:
         """camera_info is first, since messages that arrive together are served in this order."""
         wanted: dict[str, tuple[type, _Callback]] = {}
-        transport = self._node.settings["image_transport"]
         if self._on_info:
             wanted[self.info_topic()] = CameraInfo, partial(self._on_info_bytes, self._on_info)
+        if not self._on_image:
+            return wanted
+        transport = self._node.settings["image_transport"]
         if transport != "compressed":
-            wanted[self._raw_topic] = Image, self._on_raw
+            wanted[self._raw_topic] = Image, partial(self._on_raw, self._on_image)
         # Listening has a price: a camera compresses only while someone is subscribed.
         if transport != "raw" and time.monotonic() - self._last_raw_time >= _RAW_SILENCE_SECONDS:
             wanted[self._compressed_topic] = CompressedImage, self._on_image
@@ -80,6 +82,6 @@ class CameraTopics:
             on_info(deserialize_message(data, CameraInfo))
             self._info_bytes = data[_STAMP_END:]
 
-    def _on_raw(self, message: Image) -> None:
+    def _on_raw(self, on_image: _Callback, message: Image) -> None:
         self._last_raw_time = time.monotonic()
-        self._on_image(message)
+        on_image(message)

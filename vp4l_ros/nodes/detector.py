@@ -11,7 +11,7 @@ from vp4l_ros.errors import InputError
 from vp4l_ros.formats.bit_depth import BitDepth
 from vp4l_ros.formats.node_settings import given_camera
 from vp4l_ros.luminaires.observations import Identity
-from vp4l_ros.messages.cameras import CameraWatcher, names_rectified_images
+from vp4l_ros.messages.cameras import CameraWatcher, are_rectified
 from vp4l_ros.nodes.camera_topics import CameraTopics
 from vp4l_ros.nodes.cv_bridge_adapter import grey_of, image_message
 from vp4l_ros.nodes.health import ERROR, OK, WARN, Status
@@ -33,11 +33,8 @@ class DetectorJob(Job):
         self._image_topic = self.node.resolve_topic_name("image")
 
     def configure(self) -> None:
-        choice, path = self.node.settings["rectification"], self.node.path_setting("calibration")
-        rectified = (
-            names_rectified_images(self._image_topic) if choice == "auto" else choice == "rectified"
-        )
-        self._given_camera = given_camera({**self.node.settings, "calibration": path}, rectified)
+        rectified = are_rectified(self.node.settings["rectification"], self._image_topic)
+        self._given_camera = given_camera(self.node.settings, rectified)
         self._cameras = CameraWatcher(rectified, self._given_camera)
 
     def start(self) -> None:

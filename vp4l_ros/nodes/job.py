@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING
 
+from vp4l_ros.errors import InputError
 from vp4l_ros.nodes.health import Status
 
 if TYPE_CHECKING:
@@ -30,4 +31,6 @@ class Job(ABC):
 
     def change_map(self, path: str) -> None:
         """For a node with a `map`. Raises InputError, having changed nothing, for a bad file."""
-        raise NotImplementedError
+        raise InputError(
+            f"map is read on configuring: to use {path}, deactivate and clean up first"
+        )

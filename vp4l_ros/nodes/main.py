@@ -21,7 +21,8 @@ def _run(*names: str) -> int:
     return 0 if stop.is_set() else run(names, stop)
 
 
-detector, decoder, solver, simulator = (
-    partial(_run, name) for name in ("detector", "decoder", "solver", "simulator")
+detector, decoder, solver, mapper, simulator = (
+    partial(_run, name) for name in ("detector", "decoder", "solver", "mapper", "simulator")
 )
 composed = partial(_run, "detector", "decoder", "solver")
+composed_mapper = partial(_run, "detector", "decoder", "mapper")

@@ -1,10 +1,11 @@
-"""RViz markers for the map and for what the camera sees."""
+"""RViz markers for the map, for what the camera sees, and for a map in the making."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from vp4l_ros.localization.estimate import Estimate
 from vp4l_ros.luminaires.discs import outline_of
@@ -12,7 +13,7 @@ from vp4l_ros.luminaires.luminaire import Luminaire
 from vp4l_ros.luminaires.luminaire_map import LuminaireMap
 from vp4l_ros.messages import Fields, header, pose_fields, xyz
 
-_LINE_LIST, _TEXT = 5, 9
+_LINE_STRIP, _LINE_LIST, _SPHERE_LIST, _TEXT = 4, 5, 7, 9
 _DELETE = 2
 _MAPPED, _SEEN, _CANDIDATE = (1.0, 0.85, 0.4, 1.0), (0.2, 0.9, 0.2, 1.0), (1.0, 0.4, 0.2, 1.0)
 _DRAWN_RADIUS, _MAX_DRAWN = 25.0, 300
@@ -59,15 +60,42 @@ def view_markers(frame_id: str, estimate: Estimate) -> list[Fields]:
     ]
 
 
+def stretch_markers(
+    frame_id: str, number: int, path: np.ndarray, outlines: Iterable[ArrayLike]
+) -> list[Fields]:
+    """One stretch of a drive: its (n, 3) path, and the (m, 3) outline of each of its lights."""
+    markers = [
+        _lines(frame_id, "path", _SEEN, 0.04, list(path) * (len(path) > 1), _LINE_STRIP),
+        _lines(frame_id, "lights", _MAPPED, 0.02, _ends(outlines)),
+    ]
+    return [{**marker, "id": number} for marker in markers]
+
+
+def revisit_marker(frame_id: str, places: np.ndarray) -> Fields:
+    """A ball on the floor at each of the (n, 2) places."""
+    points = list(np.pad(places, ((0, 0), (0, 1))))
+    marker = _lines(frame_id, "drive_again", _CANDIDATE, 0.4, points, _SPHERE_LIST)
+    return {**marker, "scale": xyz([0.4] * 3)}
+
+
 def _outlines(luminaires: Iterable[Luminaire]) -> list[np.ndarray]:
+    return _ends(map(outline_of, luminaires))
+
+
+def _ends(outlines: Iterable[ArrayLike]) -> list[np.ndarray]:
     """The two ends of each line."""
-    return [end for each in luminaires for end in np.roll(outline_of(each).repeat(2, 0), -1, 0)]
+    return [end for outline in outlines for end in np.roll(np.repeat(outline, 2, 0), -1, 0)]
 
 
 def _lines(
-    frame_id: str, name: str, color: tuple[float, ...], width: float, ends: list[np.ndarray]
+    frame_id: str,
+    name: str,
+    color: tuple[float, ...],
+    width: float,
+    ends: list[np.ndarray],
+    kind: int = _LINE_LIST,
 ) -> Fields:
-    marker = _marker(frame_id, name, _LINE_LIST, color, width)
+    marker = _marker(frame_id, name, kind, color, width)
     if not ends:
         return {**marker, "action": _DELETE}
     return {**marker, "points": [xyz(end) for end in ends]}

@@ -18,11 +18,12 @@ from typing import Any
 import rclpy
 from rclpy.exceptions import ParameterException
 from rclpy.executors import Executor, ExternalShutdownException, SingleThreadedExecutor
+from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
 from vp4l_ros.errors import InputError
-from vp4l_ros.formats.parameter_files import load_amcl_parameters
+from vp4l_ros.formats.parameter_files import load_inherited_parameters
 from vp4l_ros.nodes.amcl_lifecycle import NAME as AMCL
 from vp4l_ros.nodes.amcl_lifecycle import AmclLifecycle, uses_amcl_names
 from vp4l_ros.nodes.job import Job
@@ -47,7 +48,7 @@ def run(names: Sequence[str], stop: threading.Event) -> int:
             rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
             stack.callback(rclpy.try_shutdown)
             for name in names:
-                defaults = _amcl_defaults(arguments) if name == "solver" else {}
+                defaults = _inherited_defaults(arguments, name)
                 nodes[name] = node = Stage(name, partial(lambda n: jobs()[n], name), defaults)
                 stack.callback(node.destroy_node)
                 stack.callback(node.while_configured.close)
@@ -55,6 +56,9 @@ def run(names: Sequence[str], stop: threading.Event) -> int:
         except (InputError, ParameterException, RuntimeError) as error:
             print(f"error: {error}", file=sys.stderr)
             return 1
+        if {"decoder", "mapper"} <= nodes.keys():
+            # `map` is then the mapper's. What a light sends must be read whatever a map says of it.
+            nodes["decoder"].set_parameters([Parameter("map", value="")])
         solver = nodes.get("solver")
         if solver and uses_amcl_names(solver) and solver.get_name() != AMCL:
             AmclLifecycle(solver)
@@ -84,12 +88,11 @@ def _import_jobs(names: Sequence[str]) -> dict[str, Callable[[Stage], Job]]:
     }
 
 
-def _amcl_defaults(arguments: list[str]) -> dict[str, Any]:
-    """The `amcl` sections of the parameter files, which ROS gives only to a node of that name."""
+def _inherited_defaults(arguments: list[str], node: str) -> dict[str, Any]:
     defaults: dict[str, Any] = {}
     for flag, name in pairwise(arguments):
         if flag == "--params-file":
-            defaults |= load_amcl_parameters(Path(name))
+            defaults |= load_inherited_parameters(Path(name), node)
     return defaults
 
 
@@ -123,7 +126,8 @@ def _executor(nodes: dict[str, Stage]) -> Executor:
     """The default executor rebuilds its wait set in Python for every message, which for three
     nodes costs a sixth of a core. The events executor is experimental, so one node goes without."""
     kind: Callable[[], Executor] = SingleThreadedExecutor
-    if len(nodes) > 1 and nodes["solver"].get_parameter("use_events_executor").value:
+    *others, last = nodes.values()
+    if others and last.get_parameter("use_events_executor").value:
         with suppress(ImportError):  # Humble lacks it.
             from rclpy.experimental import EventsExecutor
 

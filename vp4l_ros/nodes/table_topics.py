@@ -45,7 +45,7 @@ class TablePublisher:
             listener(stamp_ns, frame_id, rows)
 
 
-def listen_to_table(node: Stage, table: str, callback: TableCallback) -> None:
+def listen_to_table(node: Stage, table: str, callback: TableCallback, depth: int = _DEPTH) -> None:
     """For as long as the node is active."""
     topic = node.resolve_topic_name(table)
     if topic in _LOCAL_LISTENERS:
@@ -57,4 +57,4 @@ def listen_to_table(node: Stage, table: str, callback: TableCallback) -> None:
     def on_cloud(cloud: PointCloud2) -> None:
         callback(messages.stamp_of(cloud), cloud.header.frame_id, _READERS[table](cloud))
 
-    node.listen(PointCloud2, table, on_cloud, _DEPTH)
+    node.listen(PointCloud2, table, on_cloud, depth)

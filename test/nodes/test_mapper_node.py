@@ -1,0 +1,182 @@
+"""The real mapper, fed a fast simulation's tables as quickly as it takes them."""
+
+from dataclasses import replace
+from itertools import groupby
+from time import time_ns
+
+import numpy as np
+import pytest
+from nodes.support import plant_module
+from robot import DIAGNOSTICS, connected, cut_at_images, decoded, encoded, records_of
+from std_srvs.srv import Trigger
+
+from benchmarks import surveys
+from benchmarks.runs import run
+from vp4l_ros import messages
+from vp4l_ros.bags.journal_blocks import CORNERS, BlockReader, unpacked_entry
+from vp4l_ros.bags.reader import typestore
+from vp4l_ros.bags.writer import bag_writer
+from vp4l_ros.formats.maps import load_map
+from vp4l_ros.formats.node_settings import given_camera, localizer_settings
+from vp4l_ros.formats.parameter_files import load_parameters
+from vp4l_ros.localization.events import Sightings
+from vp4l_ros.mapping.lens import through_camera
+from vp4l_ros.nodes.stage import latched
+from vp4l_ros.simulation.drive import START_NS, Drive
+from vp4l_ros.simulation.drive_messages import drive_messages
+
+CEILING = replace(surveys.SURVEY.ceiling, columns=3, rows=3, shapes="mixed", pitch=(1.8, 1.8))
+SURVEY = replace(surveys.SURVEY, seed=4, seconds=20, frame_rate=10, ceiling=CEILING)
+SECOND = 10**9
+
+
+@pytest.fixture(scope="module")
+def records():
+    return [encoded(*message) for message in drive_messages(Drive(SURVEY))]
+
+
+def journal_end(path):
+    entries = BlockReader(path).entries()
+    stamps = [unpacked_entry(data).stamp_ns for kind, _, data in entries if kind == CORNERS]
+    return max(stamps, default=0)
+
+
+class Mapper:
+    def __init__(self, session, executable="mapper", **parameters):
+        self.session, self.site = session, session.folder / "site.yaml"
+        self.journal = self.site.with_suffix(".journal")
+        self._diagnostics = session.listen("/diagnostics", DIAGNOSTICS)
+        self.process = session.start_node(executable, output=self.site, **parameters)
+        session.wait_until(lambda: "mapper]: active" in self.process.output)
+
+    def feed(self, records, subscribers=1):
+        """Two seconds at a time, so that a busy machine drops none."""
+        for topic, kind in {record[:2] for record in records}:
+            qos = latched() if topic == "tf_static" else 300
+            count = self.session.publisher(topic, kind, qos).get_subscription_count
+            self.session.wait_until(lambda count=count: count() >= subscribers)
+        for _, part in groupby(records, lambda record: (record[2] - START_NS) // (2 * SECOND)):
+            for topic, kind, _, data in (sent := list(part)):
+                self.session.publisher(topic, kind).publish(data)
+            wanted_ns = sent[-1][2] - SECOND
+            self.session.wait_until(
+                lambda ns=wanted_ns: ns < START_NS or journal_end(self.journal) > ns
+            )
+
+    def status(self):
+        found = [s for array in self._diagnostics for s in array.status if s.name == "mapper"]
+        return {v.key: v.value for s in found[-1:] for v in s.values} | {
+            "message": "".join(s.message for s in found[-1:])
+        }
+
+
+def error_on_another_route(site, robot_file):
+    """Metres RMS."""
+    values = load_parameters([robot_file])
+    lens = given_camera(values["detector"], rectified=False)
+    drive = Drive(replace(SURVEY, route="wander", route_seed=1004, seconds=10, frame_rate=10))
+    drive.map = load_map(site)
+
+    def through_lens(events):
+        for event, now in events:
+            if isinstance(event, Sightings):
+                seen = through_camera(event.sightings, SURVEY.camera, lens)
+                event = replace(event, sightings=list(filter(None, seen)))
+            yield event, now
+
+    robot = localizer_settings(values["solver"])
+    result = run(drive, robot, surveys.rough_start(drive), fault=through_lens)
+    assert result.availability > 0.9
+    return surveys.rms(result.distances)
+
+
+def test_a_drive_is_shown_and_saved_and_localizes_as_the_offline_map(session, records, vp4l):
+    folder = session.folder
+    with bag_writer(folder / "bag") as write:
+        for message in drive_messages(Drive(SURVEY)):
+            write(*message)
+    offline = (folder / "offline.yaml", folder / "offline_robot.yaml")
+    options = ["--planar", "--reference", "ground_truth"]
+    vp4l("map", folder / "bag", "--output", offline[0], "--params-output", offline[1], *options)
+
+    # As on a robot where rosdep alone has installed things.
+    plant_module(session, "rosbags", "raise ModuleNotFoundError('rosbags')")
+    for name in ("tqdm", "lz4"):
+        (folder / f"modules/{name}.py").write_text(f"raise ModuleNotFoundError('{name}')")
+    (settings := folder / "settings.yaml").write_text(
+        "/**/solver: {ros__parameters: {planar: true, map: another.yaml}}"
+    )
+    (folder / "site.yaml").write_text("an earlier map")
+    mapper = Mapper(session, params_file=settings, reference="ground_truth", preview_period=0.5)
+    markers = session.listen("markers", "visualization_msgs/msg/MarkerArray")
+    save = connected(session, Trigger, "save_map")
+    assert "no corners" in save().message
+    mapper.feed(records)
+    session.wait_until(lambda: mapper.status().get("images_kept") == "200")
+
+    session.wait_until(lambda: int(mapper.status().get("luminaires", 0)) >= 5)
+    assert "mount z" not in mapper.status()["calibration_lacks"]
+    markers.clear()
+    session.wait_until(lambda: markers)
+    drawn = {m.ns: np.array([[p.x, p.y, p.z] for p in m.points]) for m in markers[-1].markers}
+    assert set(drawn) == {"path", "lights", "drive_again"}
+    assert np.abs(drawn["lights"][:, 2] - 3).max() < 0.5
+    last_pose = decoded([record for record in records if record[0] == "ground_truth"][-1]).pose
+    assert np.linalg.norm(drawn["path"][-1] - messages.pose_of(last_pose).position) < 0.6
+
+    answer = save()
+    assert answer.success and "9 luminaires" in answer.message, answer.message
+    assert mapper.process.stop() == 0
+    assert mapper.process.output.count("saving;") == 1  # Ctrl-C found nothing new.
+    assert (folder / "site.1.yaml").read_text() == "an earlier map"
+    assert "<img" in (folder / "site.html").read_text()
+    live = error_on_another_route(mapper.site, folder / "site_robot.yaml")
+    assert live < 1.1 * error_on_another_route(*offline) < 0.02
+
+
+def test_sigkill_loses_under_two_seconds_and_ctrl_c_saves(session, records, vp4l):
+    folder = session.folder
+    half = [r for r in records if r[0] != "ground_truth" and r[2] < START_NS + 8 * SECOND]
+    other = {"output": folder / "other.yaml", "planar": True, "preview_period": 0}
+    interrupted = session.start_node("mapper", {"__node": "other_mapper"}, **other)
+    killed = Mapper(session, planar=True, preview_period=0)
+    session.wait_until(lambda: "]: active" in interrupted.output)
+    killed.feed(half, subscribers=2)
+    killed.process.popen.kill()
+    session.wait_until(lambda: journal_end(folder / "other.journal") > START_NS + 7 * SECOND)
+    interrupted.interrupt()
+
+    poses, robot = folder / "poses.tum", folder / "robot.yaml"
+    outputs = ["--output", killed.site, "--params-output", robot, "--trajectory", poses]
+    vp4l("map", killed.journal, *outputs)
+    assert np.loadtxt(poses)[-1, 0] - START_NS / SECOND > 6
+    assert "planar: true" in robot.read_text()
+
+    session.wait_until(lambda: not interrupted.running)
+    assert interrupted.stop() == 0 and len(load_map(folder / "other.yaml")) > 3
+    assert (folder / "other_robot.yaml").exists() and (folder / "other.html").exists()
+
+
+def test_in_one_process_a_useless_drive_is_refused_and_spoils_nothing(session, simulated):
+    (site := session.folder / "site.yaml").write_text("an earlier map")
+    given = {"reference": "tf:map:base_link", "map": simulated / "map.yaml"}
+    mapper = Mapper(session, "composed_mapper", **given)
+    save = connected(session, Trigger, "save_map")
+    first_image = cut_at_images(records_of(simulated), 1)[0]
+
+    def stand():
+        for topic, kind, _, data in first_image:
+            message = typestore().deserialize_cdr(data, kind)
+            if hasattr(message, "header"):
+                message.header.stamp.sec, message.header.stamp.nanosec = divmod(time_ns(), SECOND)
+            data = bytes(typestore().serialize_cdr(message, kind))
+            session.publisher(topic, kind, latched()).publish(data)
+
+    session.repeat_until(stand, lambda: int(mapper.status().get("images_kept", 0)) > 1)
+    assert "nothing gives the reference tf:map:base_link" in mapper.status()["message"]
+    assert "another calibration" not in mapper.process.output
+    answer = save()
+    assert not answer.success and "nothing was written" in answer.message, answer.message
+    assert mapper.process.stop() == 0
+    assert site.read_text() == "an earlier map"
+    assert {path.name for path in session.folder.glob("site*")} == {"site.yaml", "site.journal"}
