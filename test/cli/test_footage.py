@@ -12,8 +12,6 @@ from vp4l_ros import load_map, messages
 from vp4l_ros.bags.footage import open_bag
 from vp4l_ros.bags.reader import Bag
 from vp4l_ros.bags.topics import find_image_topic
-from vp4l_ros.formats.parameters import MOUNT_AXES
-from vp4l_ros.formats.robot_file import xyz_rpy
 from vp4l_ros.formats.trajectories import load_tum
 from vp4l_ros.messages.cameras import camera_from_info
 from vp4l_ros.messages.images import grey_from_message
@@ -51,27 +49,17 @@ def real_footage(shared_data, tmp_path_factory):
 
 # The folder is held to the bag's own limit. The video is compressed, and with loss.
 @pytest.mark.parametrize(("name", "limit"), [("frames", 0.03), ("drive.mp4", 0.05)])
-def test_the_real_drive_is_mapped_from_footage(
-    vp4l, shared_data, real_footage, tmp_path, name, limit
-):
+def test_the_real_drive_is_mapped_from_footage(vp4l, real_footage, tmp_path, name, limit):
     site, poses = tmp_path / "site.yaml", tmp_path / "poses.tum"
     words = ["--camera", real_footage / "camera.yaml", "--output", site, "--trajectory", poses]
-    words += ["--params-file", mount_file(shared_data / "ceiling-drive/drive", tmp_path)]
     vp4l("map", real_footage / name, *words)
     lights = np.array([complex(*light.center[:2]) for light in load_map(site)])
     path = load_tum(poses).positions[:, :2] @ [1, 1j]
     near = lights[np.abs(lights[:, None] - path).min(1) < 3.5]
+    lean = np.degrees(np.arccos(load_tum(poses).rotations.as_matrix()[:, 2, 2]))
+    assert np.median(lean) == pytest.approx(22, abs=3)  # The poses are the camera's own.
     print(grid_error(near))
     assert len(near) >= 9 and grid_error(near) < limit
-
-
-def mount_file(source, folder):
-    with Bag(source) as bag:
-        (link,) = bag.decode("/tf_static", next(bag.records(["/tf_static"]))[2]).transforms
-    mount = dict(zip(MOUNT_AXES, xyz_rpy(messages.pose_of(link.transform)), strict=True))
-    robot = {"solver": {"ros__parameters": {"set_mount": True, "mount": mount}}}
-    (folder / "robot.yaml").write_text(json.dumps(robot))
-    return folder / "robot.yaml"
 
 
 def grid_error(places):

@@ -61,7 +61,7 @@ def test_map_calibrate_and_replay_take_each_others_files(vp4l, bag, tmp_path):
     assert len(load_map(site)) == 9 and rms_error(poses, bag) < 0.01
     assert list(yaml.safe_load(robot.read_text())) == ["/**/detector", "/**/decoder", "/**/solver"]
     page = report.read_text()
-    assert page.count("<img") == 4 and "&lt;origin xyz=" in page and "<b>" not in page
+    assert page.count("<img") == 5 and "&lt;origin xyz=" in page and "<b>" not in page
 
     other = simulate(
         tmp_path / "other", "--route", "wander", "--seconds", "15", "--robot-seed", "5"

@@ -10,6 +10,10 @@ from second_renderer import photograph, polygon_coverage, row_levels
 
 from vp4l_ros import Pose, load_map
 from vp4l_ros.formats.image_files import load_image
+from vp4l_ros.formats.robot_file import robot_as_yaml
+from vp4l_ros.geometry.camera import Camera
+from vp4l_ros.localization.settings import LocalizerSettings
+from vp4l_ros.mapping.calibration import Calibration
 from vp4l_ros.simulation.paper_room import CAMERA
 
 MAP = """luminaires:
@@ -116,8 +120,20 @@ def test_check_names_a_beacon_by_the_row_time_of_the_parameters(vp4l, shoot, tmp
 
 def test_decode_and_check_say_why_a_light_cannot_be_read(vp4l, shoot):
     shoot(exposure=3.3e-4)
-    for command in ("decode", "check"):
-        assert "exposure too long" in vp4l(command, "photo.png").out
+    for words in (["decode"], ["check", "map.yaml"]):
+        assert "exposure too long" in vp4l(*words, "photo.png").out
+    # With no map and no ID, nothing says that these stripes are a signal.
+    assert "stripes" not in vp4l("check", "photo.png").out
+
+
+def test_check_takes_a_photos_lens_and_map_from_the_parameters(vp4l, shoot, tmp_path):
+    shoot(exposure=3.3e-4)
+    robot = tmp_path / "robot.yaml"
+    robot.write_text("/**/solver: {ros__parameters: {map: map.yaml}}")
+    assert "exposure too long" in vp4l("check", "photo.png", "--params-file", robot).out
+    lens = Camera(400, 400, np.array([[300.0, 0, 200], [0, 300, 200], [0, 0, 1]]), np.zeros(5))
+    robot.write_text(robot_as_yaml(Calibration(LocalizerSettings(), lens, None, []), False))
+    assert "resolution" in vp4l("check", "photo.png", "--params-file", robot, status=1).out
 
 
 def test_encode_writes_a_header_and_refuses_to_flicker(vp4l, shoot, tmp_path):

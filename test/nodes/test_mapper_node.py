@@ -125,7 +125,9 @@ def test_a_drive_is_shown_and_saved_and_localizes_as_the_offline_map(session, re
     assert np.linalg.norm(drawn["path"][-1] - messages.pose_of(last_pose).position) < 0.6
 
     answer = save()
-    assert answer.success and "9 luminaires" in answer.message, answer.message
+    # Fed this fast, a busy machine may lose some of TF, and the verdict then says so.
+    assert answer.success and answer.message.startswith(("good: ", "usable: ")), answer.message
+    assert len(load_map(mapper.site)) == 9
     assert mapper.process.stop() == 0
     assert mapper.process.output.count("saving;") == 1  # Ctrl-C found nothing new.
     assert (folder / "site.1.yaml").read_text() == "an earlier map"

@@ -100,13 +100,11 @@ def _readings(
         yield Finding(
             "warning", "the ceiling is bright: reading IDs needs an exposure that leaves it dark"
         )
-    plain = [] if expects_ids else [each for _, each in lights if each.problem in _AS_IF_PLAIN]
-    for problem, count in Counter(each.problem for each in plain).items():
-        yield Finding(
-            "ok",
-            f"no ID from {_counted(count, 'light')}, and plain lights need none ({problem.advice})",
-        )
-    for center, identity in [each for each in lights if each[1] not in plain][:_LISTED]:
+    # Flicker and louvres make stripes too, so only an ID shows that any light is modulated.
+    is_read = any(read.id is not None for _, read in lights)
+    if not expects_ids:
+        lights = [light for light in lights if is_read and light[1].problem not in _AS_IF_PLAIN]
+    for center, identity in lights[:_LISTED]:
         place = f"light at {center.real:.0f}, {center.imag:.0f}"
         if identity.id is None:
             yield Finding(

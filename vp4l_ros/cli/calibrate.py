@@ -6,7 +6,7 @@ import argparse
 import logging
 from pathlib import Path
 
-from vp4l_ros.cli.survey import add_survey_options, survey, write_results
+from vp4l_ros.cli.survey import add_survey_options, survey
 
 _log = logging.getLogger(__name__)
 
@@ -26,5 +26,4 @@ def run(arguments: argparse.Namespace) -> int:
     mapping = survey(arguments)
     if mapping.changes.moved or mapping.changes.vanished:
         _log.warning("the ceiling has changed since this map: renew it with `vp4l map --map`")
-    write_results(arguments, mapping, {})
     return 0

@@ -50,6 +50,14 @@ def add_initial_pose(parser: argparse.ArgumentParser, purpose: str) -> None:
     )
 
 
+def add_reference(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--reference",
+        metavar="SOURCE",
+        help="the base's poses by another localizer: a topic, tf:map:base_link, or a TUM file",
+    )
+
+
 def add_json(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object a line")
 

@@ -6,19 +6,14 @@ import argparse
 from pathlib import Path
 
 from vp4l_ros.bags.journal import journal_parameters
-from vp4l_ros.cli.common import number
-from vp4l_ros.cli.survey import add_survey_options, survey, write_results
-from vp4l_ros.formats.maps import map_as_yaml
+from vp4l_ros.cli.common import add_reference, number
+from vp4l_ros.cli.survey import add_survey_options, survey
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--output", type=Path, required=True, metavar="SITE.yaml", help="the map to write")
-    add(
-        "--reference",
-        metavar="SOURCE",
-        help="the base's poses by another localizer: a topic, tf:map:base_link, or a TUM file",
-    )
+    add_reference(parser)
     add(
         "--map",
         type=Path,
@@ -39,6 +34,5 @@ def run(arguments: argparse.Namespace) -> int:
     for name, kind in (("reference", str), ("map", Path), ("ceiling_height", float)):
         if getattr(arguments, name) is None and recorded.get(name):
             setattr(arguments, name, kind(recorded[name]))
-    mapping = survey(arguments, arguments.output, arguments.reference, arguments.ceiling_height)
-    write_results(arguments, mapping, {arguments.output: map_as_yaml(mapping.site)})
+    survey(arguments, arguments.output, arguments.reference, arguments.ceiling_height)
     return 0

@@ -8,6 +8,7 @@ from __future__ import annotations
 import argparse
 import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +17,11 @@ import numpy as np
 from vp4l_ros.bags.journal import journal_parameters
 from vp4l_ros.bags.journal_blocks import FIRST_LINE
 from vp4l_ros.cli.common import print_json
-from vp4l_ros.cli.survey import add_survey_options, survey
+from vp4l_ros.cli.survey import add_survey_options, read_survey
 from vp4l_ros.errors import InputError
 from vp4l_ros.estimation.variables import POSE
 from vp4l_ros.luminaires.discs import outline_of
-from vp4l_ros.mapping.mapper import Mapping
+from vp4l_ros.mapping.mapper import Mapping, build_map
 
 _WEAK_SIGMAS = 3.0  # Times the median. A light that is less certain is worth another pass.
 _FEW_SIGHTS = 0.25  # Likewise for one with this share of the median number of sights.
@@ -40,7 +41,8 @@ def main(journal: str, start: str, end: str, *options: str) -> None:
         try:
             stated = journal_parameters(stretch)
             reference, height = stated["reference"] or None, stated["ceiling_height"] or None
-            print_json(_shown(survey(arguments, Path(folder, "map.yaml"), reference, height)))
+            runs, settings = read_survey(arguments, reference)
+            print_json(_shown(build_map(runs, replace(settings, ceiling_height=height))))
         except InputError as error:
             print_json({"problem": str(error).removeprefix(f"{stretch}: ").split("\n")[0]})
 

@@ -6,7 +6,7 @@ import argparse
 import logging
 from collections.abc import Iterator
 from contextlib import ExitStack
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -21,16 +21,19 @@ from vp4l_ros.cli.common import add_initial_pose, add_json, add_row_time, print_
 from vp4l_ros.cli.progress import tqdm
 from vp4l_ros.errors import InputError
 from vp4l_ros.estimation.travel import places_of
-from vp4l_ros.evaluation.map_report import mapping_as_html, mapping_as_text
-from vp4l_ros.formats.maps import load_map
+from vp4l_ros.evaluation.map_report import audit_as_html, audit_as_text
+from vp4l_ros.formats.maps import load_map, map_as_yaml
 from vp4l_ros.formats.node_settings import localizer_settings
 from vp4l_ros.formats.outputs import check_outputs, staged
 from vp4l_ros.formats.robot_file import robot_as_yaml
 from vp4l_ros.formats.text import about
 from vp4l_ros.formats.trajectories import Trajectory, load_tum, tum_line
 from vp4l_ros.geometry.camera import Camera
-from vp4l_ros.localization.events import Event, Now, Sightings
-from vp4l_ros.mapping.mapper import STAGES, Mapping, build_map
+from vp4l_ros.localization.events import Event, Identities, Now, Sightings
+from vp4l_ros.localization.settings import LocalizerSettings
+from vp4l_ros.mapping.audit import Audit, audit_survey
+from vp4l_ros.mapping.mapper import STAGES, Mapping
+from vp4l_ros.mapping.mosaic import Snapshots, stitch
 from vp4l_ros.mapping.runs import Run, gather_runs
 from vp4l_ros.mapping.settings import MappingSettings
 from vp4l_ros.messages.cameras import camera_from_info
@@ -61,7 +64,7 @@ def add_survey_options(parser: argparse.ArgumentParser, needs_params: bool) -> N
         "--report",
         type=Path,
         metavar="REPORT.html",
-        help="write a page with the plan, the residuals and the calibration",
+        help="write a page with the verdict, the stitched ceiling and the calibration",
     )
     add("--trajectory", type=Path, metavar="OUT.tum", help="write the base's poses as a TUM file")
     add_row_time(parser, "estimated in any case")
@@ -75,11 +78,93 @@ def survey(
     reference: str | None = None,
     ceiling_height: float | None = None,
 ) -> Mapping:
-    reference_file = Path(reference) if reference and _names_a_file(reference) else None
+    """Writes all of the files or, for a drive that is refused, only the report."""
     check_outputs(
         [output, arguments.params_output, arguments.report, arguments.trajectory],
-        [*arguments.bags, arguments.map, arguments.camera, reference_file, *arguments.params_file],
+        [
+            *arguments.bags,
+            arguments.map,
+            arguments.camera,
+            _file_of(reference),
+            *arguments.params_file,
+        ],
     )
+    snapshots, subject = Snapshots(), ", ".join(map(str, arguments.bags))
+    try:
+        runs, settings = read_survey(arguments, reference, snapshots if arguments.report else None)
+    except InputError as error:
+        _write(_report(arguments, Audit([], [], str(error)), snapshots, subject))
+        raise
+    settings = replace(settings, is_known_complete=output is None, ceiling_height=ceiling_height)
+    with tqdm(
+        total=len(STAGES), leave=False, disable=None, bar_format="{l_bar}{bar}| {elapsed}"
+    ) as progress:
+
+        def on_stage(stage: str) -> None:
+            progress.n = STAGES.index(stage)
+            progress.set_description(stage)
+
+        audit = audit_survey(runs, settings, on_stage)
+    for warning in audit.warnings:
+        _log.warning("%s", warning)
+    mapping, texts = None if audit.refusal else audit.mapping, dict[Path, str]()
+    if mapping and output:
+        texts[output] = map_as_yaml(mapping.site)
+    if mapping and arguments.params_output:
+        texts[arguments.params_output] = robot_as_yaml(mapping.calibration, arguments.rectified)
+    if mapping and arguments.trajectory:
+        texts[arguments.trajectory] = "".join(tum_line(*each) for each in mapping.trajectory())
+    texts |= _report(arguments, audit, snapshots, subject)
+    _write(texts)
+    if arguments.json:
+        print_json(_as_json(audit))
+    else:
+        print(audit_as_text(audit))
+        if texts:
+            print(f"Wrote {', '.join(map(str, texts))}")
+    if mapping is None:
+        raise InputError(f"{subject}: {audit.refusal}")
+    return mapping
+
+
+def settings_for(
+    recordings: list[Recording],
+    runs: list[Run],
+    robot: LocalizerSettings,
+    references: list[Trajectory | None],
+) -> MappingSettings:
+    """For recordings that have been read. It also gives each run its reference."""
+    height = _refer(runs, references) if references else None
+    if references and runs and not any(run.reference for run in runs):
+        bags = ", ".join(str(recording.bag.path) for recording in recordings)
+        raise InputError(f"{bags}: the reference has no poses at the times of the images")
+    return MappingSettings(
+        robot,
+        _camera(recordings),
+        base_height=None if robot.planar else height,
+        frame_id=recordings[0].sources.map_frame,
+    )
+
+
+class _SnapshottingFrontEnd(FrontEnd):
+    """With no map, since what a light sends must be read whatever a map says of it."""
+
+    def __init__(self, robot: LocalizerSettings, snapshots: Snapshots | None) -> None:
+        super().__init__(None, robot.row_time)
+        self.recording = 0  # The index of the one that is being read.
+        self._snapshots, self._offset_ns = snapshots, round(robot.stamp_offset * 1e9)
+
+    def observe(
+        self, stamp_ns: int, camera_frame: str, image: np.ndarray, camera: Camera
+    ) -> tuple[Identities, Sightings]:
+        if self._snapshots:
+            self._snapshots.add(self.recording, stamp_ns + self._offset_ns, image)
+        return super().observe(stamp_ns, camera_frame, image, camera)
+
+
+def read_survey(
+    arguments: argparse.Namespace, reference: str | None, snapshots: Snapshots | None = None
+) -> tuple[list[Run], MappingSettings]:
     values = parameters_of(arguments)
     robot = localizer_settings(values["solver"])
     known = load_map(arguments.map) if arguments.map else None
@@ -87,7 +172,7 @@ def survey(
         bags = [
             stack.enter_context(open_bag(path, arguments.frame_rate)) for path in arguments.bags
         ]
-        references = _references(bags, reference_file or reference)
+        references = references_in(bags, reference)
         names = [known and known.frame_id, *(each.frame_id for each in references if each)]
         frame_id = next(
             filter(None, [*names, values["solver"]["global_frame_id"].lstrip("/")]), "map"
@@ -95,77 +180,62 @@ def survey(
         recordings = [open_recording(bag, arguments, values, frame_id) for bag in bags]
         total = sum(each.image_count for each in recordings)
         with tqdm(total=total, unit=" images", leave=False, disable=None) as progress:
-            # With no map, since what a light sends must be read whatever a map says of it.
-            front_end = FrontEnd(None, robot.row_time)
-            runs = gather_runs(
-                (_events(each, front_end, progress) for each in recordings), robot, frame_id
-            )
-        camera = _camera(recordings)
+            front_end = _SnapshottingFrontEnd(robot, snapshots)
+            events = (_events(*each, front_end, progress) for each in enumerate(recordings))
+            runs = gather_runs(events, robot, frame_id)
         arguments.rectified = recordings[0].sources.rectified  # As resolved, for the robot file.
-    with about(", ".join(map(str, arguments.bags))):
-        height = _refer(runs, references, reference) if reference else None
-        settings = MappingSettings(
-            robot,
-            camera,
-            known,
-            is_known_complete=output is None,
-            ceiling_height=ceiling_height,
-            base_height=None if robot.planar else height,
-            frame_id=frame_id,
-        )
-        with tqdm(
-            total=len(STAGES), leave=False, disable=None, bar_format="{l_bar}{bar}| {elapsed}"
-        ) as progress:
-
-            def on_stage(stage: str) -> None:
-                progress.n = STAGES.index(stage)
-                progress.set_description(stage)
-
-            mapping = build_map(runs, settings, on_stage)
-    for warning in mapping.warnings:
-        _log.warning("%s", warning)
-    return mapping
+        return runs, replace(settings_for(recordings, runs, robot, references), known=known)
 
 
-def write_results(arguments: argparse.Namespace, mapping: Mapping, texts: dict[Path, str]) -> None:
-    """All of the files, with these further ones, or none."""
-    if arguments.params_output:
-        texts[arguments.params_output] = robot_as_yaml(mapping.calibration, arguments.rectified)
-    if arguments.report:
-        texts[arguments.report] = mapping_as_html(mapping, ", ".join(map(str, arguments.bags)))
-    if arguments.trajectory:
-        texts[arguments.trajectory] = "".join(tum_line(*each) for each in mapping.trajectory())
+def _report(
+    arguments: argparse.Namespace, audit: Audit, snapshots: Snapshots, subject: str
+) -> dict[Path, str]:
+    if not arguments.report:
+        return {}
+    mosaic = stitch(audit.mapping, snapshots) if audit.mapping else None
+    return {arguments.report: audit_as_html(audit, mosaic, subject)}
+
+
+def _write(texts: dict[Path, str]) -> None:
+    """All of them, or none."""
     with ExitStack() as stack:
         for path, text in texts.items():
             stack.enter_context(staged(path)).write_text(text, encoding="utf-8", errors="replace")
-    if arguments.json:
-        print_json(_as_json(mapping))
-    else:
-        print(mapping_as_text(mapping), f"Wrote {', '.join(map(str, texts))}", sep="\n")
 
 
-def _as_json(mapping: Mapping) -> dict[str, Any]:
-    return {
+def _as_json(audit: Audit) -> dict[str, Any]:
+    result = {
+        "verdict": audit.verdict,
+        "grade": audit.grade,
+        "coverage": [each._asdict() for each in audit.coverage],
+        "warnings": audit.warnings,
+    }
+    if audit.refusal or not (mapping := audit.mapping):
+        return result
+    return result | {
         "luminaires": len(mapping.site),
         "distance_m": mapping.distance,
         "frame": mapping.frame,
+        "scale_doubt": mapping.scale_doubt,
+        "assumed": mapping.assumptions,
         "median_residual_px": float(np.median(mapping.residuals)),
         "left_out": mapping.left_out,
         **asdict(mapping.changes),
         "calibration": [asdict(each) for each in mapping.calibration.quantities],
-        "warnings": mapping.warnings,
     }
 
 
-def _names_a_file(source: str) -> bool:
+def _file_of(source: str | None) -> Path | None:
     """A topic's name holds no dot."""
-    return not source.startswith("tf:") and ("." in source or Path(source).is_file())
+    if source and not source.startswith("tf:") and ("." in source or Path(source).is_file()):
+        return Path(source)
+    return None
 
 
-def _references(bags: list[Bag], source: Path | str | None) -> list[Trajectory | None]:
+def references_in(bags: list[Bag], source: str | None) -> list[Trajectory | None]:
     """Some bags may lack it, and are then placed by their lights."""
-    if isinstance(source, Path):
-        return [load_tum(source)] * len(bags)
+    if file := _file_of(source):
+        return [load_tum(file)] * len(bags)
     found, lack = list[Trajectory | None](), None
     for bag in bags if source else ():
         try:
@@ -180,7 +250,7 @@ def _references(bags: list[Bag], source: Path | str | None) -> list[Trajectory |
     return found
 
 
-def _refer(runs: list[Run], references: list[Trajectory | None], source: str) -> float:
+def _refer(runs: list[Run], references: list[Trajectory | None]) -> float:
     """Gives each run its reference, and returns the base's z in it."""
     heights = []
     for run in runs:
@@ -188,15 +258,13 @@ def _refer(runs: list[Run], references: list[Trajectory | None], source: str) ->
             headings = np.angle(places_of(poses.rotations.apply([1, 0, 0])))
             run.refer_to(poses.stamps_ns, places_of(poses.positions), headings)
             heights.append(np.median(poses.positions[:, 2]))
-    if runs and not any(run.reference for run in runs):
-        raise InputError(f"the reference {source} has no poses at the times of the images")
     return float(np.median(heights or 0))
 
 
 def _events(
-    recording: Recording, front_end: FrontEnd, progress: tqdm
+    index: int, recording: Recording, front_end: _SnapshottingFrontEnd, progress: tqdm
 ) -> Iterator[tuple[Event, Now]]:
-    images = 0
+    images, front_end.recording = 0, index
     for event, now in recording.events(front_end):
         if isinstance(event, Sightings):
             images += 1

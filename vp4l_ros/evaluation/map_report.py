@@ -10,19 +10,31 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from vp4l_ros.estimation.variables import POSE
 from vp4l_ros.evaluation.html_page import page, picture, table
-from vp4l_ros.evaluation.plots import draw_luminaires
+from vp4l_ros.evaluation.survey_plots import accuracy_figure, ceiling_figure
 from vp4l_ros.formats.robot_file import xyz_rpy
 from vp4l_ros.geometry.pose import Pose
+from vp4l_ros.mapping.audit import Audit
 from vp4l_ros.mapping.calibration import Quantity
 from vp4l_ros.mapping.mapper import Mapping
+from vp4l_ros.mapping.mosaic import Mosaic
 
 _MAX_LISTED = 12  # IDs in a line of text. The page lists all.
+_GRADE_COLOURS = {"good": "#d9f2dc", "usable": "#fdf0c4", "not usable": "#fbdada"}
+_CEILING_KEY = (
+    "The images, laid at the lights' height and seen from above. In a right map each light is "
+    "sharp, shows once, and fills its outline. What hangs higher or lower is smeared."
+)
+_PLAN_KEY = "Seen from above. The recording holds no images to lay under it."
 
 
-def mapping_as_text(mapping: Mapping) -> str:
-    lines = [f"{name:<20} {value}" for name, value in _summary(mapping, _MAX_LISTED)]
+def audit_as_text(audit: Audit) -> str:
+    lines = [
+        audit.verdict,
+        *(f"{name:<20} {value}" for name, value in _summary(audit, _MAX_LISTED)),
+    ]
+    if audit.refusal or not (mapping := audit.mapping):
+        return "\n".join(lines)
     advice: dict[str, list[str]] = {}
     for each in mapping.calibration.quantities:
         if each.advice:
@@ -39,15 +51,18 @@ def mapping_as_text(mapping: Mapping) -> str:
     return "\n".join(lines)
 
 
-def mapping_as_html(mapping: Mapping, subject: str) -> str:
-    summary = [*_summary(mapping, None), *(("Warning", each) for each in mapping.warnings)]
+def audit_as_html(audit: Audit, mosaic: Mosaic | None, subject: str) -> str:
+    banner = _GRADE_COLOURS[audit.grade], audit.verdict
+    summary = table([], [*(("Warning", each) for each in audit.warnings), *_summary(audit, None)])
+    if not (mapping := audit.mapping):
+        return page("Mapping report", subject, summary, banner)
     calibration = [
         (each.name, *_formatted(each), each.unit, each.advice and f"Not shown: {each.advice}.")
         for each in mapping.calibration.quantities
     ]
     lights = [
         (
-            str(light.id),
+            f"{light.id} {light.name}".strip(),
             light.shape.name.lower(),
             light.modulation,
             *(f"{metres:.3f}" for metres in (*light.center, light.length, light.width)),
@@ -66,8 +81,11 @@ def mapping_as_html(mapping: Mapping, subject: str) -> str:
     ]
     heading += ["Sigma (mm)", "In height (mm)", "Keyframes", "Residual (px)"]
     parts = [
-        table([], summary),
-        picture(_figure(_draw_plan, mapping), "The luminaires and the path, from above"),
+        picture(ceiling_figure(audit, mosaic), "The ceiling, the luminaires and the path", True),
+        f"<p>{_CEILING_KEY if mosaic else _PLAN_KEY}</p>",
+        summary,
+        "<h2>Expected accuracy</h2>",
+        picture(accuracy_figure(audit), "The solver's uncertainty along the drive"),
         picture(_figure(_draw_sigmas, mapping), "Each luminaire's uncertainty, from above"),
         "<h2>Residuals</h2>",
         picture(_figure(_draw_residuals, mapping), "Residuals along the drive"),
@@ -78,20 +96,21 @@ def mapping_as_html(mapping: Mapping, subject: str) -> str:
         "<h2>Luminaires</h2>",
         table(heading, lights),
     ]
-    return page("Mapping report", subject, "\n".join(parts))
+    return page("Mapping report", subject, "\n".join(parts), banner)
 
 
-def _draw_plan(axes: Axes, mapping: Mapping) -> None:
-    graph = mapping.graph
-    draw_luminaires(axes, list(mapping.site))
-    places = graph.variables[POSE].positions[:, :2]
-    path = np.insert(places, np.flatnonzero(~graph.keyframes.linked), np.nan, axis=0)
-    axes.plot(*path.T, linewidth=1)
-    axes.plot(*places[0], "C0o")
-    axes.set_title("The plan and the path, from the dot on", fontsize=10)
-
-
-def _summary(mapping: Mapping, most: int | None) -> Iterator[tuple[str, str]]:
+def _summary(audit: Audit, most: int | None) -> Iterator[tuple[str, str]]:
+    several = any(each.recording for each in audit.coverage)
+    for source in ("images", "odometry", "reference") if audit.coverage else ():
+        spans = dict.fromkeys(
+            f"{each.messages} from {max(each.start, 0):.1f} to {each.end:.1f} s"
+            + f" of bag {each.recording + 1}" * several
+            for each in audit.coverage
+            if each.source == source
+        )
+        yield source.capitalize(), ", ".join(list(spans)[:most]) or "none"
+    if not ((mapping := audit.mapping) and (rehearsal := audit.rehearsal)):
+        return
     luminaires, changes = [each.luminaire for each in mapping.lights], mapping.changes
     sending = sum(each.modulation != "none" for each in luminaires)
     sigmas = [1000 * each.sigma for each in luminaires]
@@ -99,7 +118,16 @@ def _summary(mapping: Mapping, most: int | None) -> Iterator[tuple[str, str]]:
     yield "Drive", f"{mapping.distance:.1f} m, in {len(mapping.graph.keyframes)} keyframes"
     yield "Luminaires", f"{mapped}; {mapping.merged} met again"
     yield "Frame", mapping.frame
-    yield "Uncertainty", f"median {np.median(sigmas):.1f} mm, worst {max(sigmas):.1f} mm"
+    yield from (("Assumed", each) for each in mapping.assumptions)
+    doubt = mapping.scale_doubt and f", in the map's own scale; {mapping.scale_doubt}"
+    yield "Uncertainty", f"median {np.median(sigmas):.1f} mm, worst {max(sigmas):.1f} mm{doubt}"
+    if (posed := np.isfinite(rehearsal.gaps)).any():
+        gap, sigma = (1000 * np.median(each[posed]) for each in (rehearsal.gaps, rehearsal.sigmas))
+        share = f"a pose along {rehearsal.share(posed):.0%} of this drive"
+        yield (
+            "Localizing",
+            f"{share}; median sigma {sigma:.0f} mm, and {gap:.0f} mm from the survey",
+        )
     median, high = np.quantile(mapping.residuals, [0.5, 0.95])
     yield "Residuals", f"median {median:.2f} px, 95 % {high:.2f} px"
     for cause, count in mapping.left_out.most_common():

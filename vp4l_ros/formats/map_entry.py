@@ -58,6 +58,7 @@ def parse_luminaire(entry: dict[str, Any], default_sigma: float = 0.0) -> Lumina
             sigma=parse_sigma(entry.get("sigma"), default_sigma),
             wander=parse_sigma(entry.get("wander"), name="wander"),
             seen_within=_seen_within(entry.get("seen_within", [])),
+            name=name if isinstance(name := entry.get("name"), str) else "",
         )
 
 

@@ -37,6 +37,7 @@ def table_entries(text: str) -> Iterator[tuple[int, dict[str, Any]]]:
     header_line, header = rows[0]
     with about(f"line {header_line}"):
         columns = _columns(header)
+    named = [index for index, cell in enumerate(header) if _name(cell)[0] == "name"]
     body = [(line, row) for line, row in rows[1:] if any(row) and row != header]
     body = [(line, row) for line, row in body if not row[0].startswith("#")]
     numeric = [index for name, (index, _) in columns.items() if name != "modulation"]
@@ -54,7 +55,7 @@ def table_entries(text: str) -> Iterator[tuple[int, dict[str, Any]]]:
                 for name, (index, scale) in columns.items()
                 if row[index]
             }
-            entry = _entry(cells, columns)
+            entry = _entry(cells, columns) | {"name": row[named[0]] if named else None}
         yield line, entry
 
 

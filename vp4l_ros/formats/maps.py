@@ -40,7 +40,7 @@ def load_map(path: str | Path) -> LuminaireMap:
 def map_as_yaml(luminaire_map: LuminaireMap) -> str:
     entries = [_entry(luminaire) for luminaire in luminaire_map]
     document = {"version": MAP_VERSION, "frame_id": luminaire_map.frame_id, "luminaires": entries}
-    return yaml.safe_dump(document, sort_keys=False, default_flow_style=None)
+    return yaml.safe_dump(document, sort_keys=False, default_flow_style=None, allow_unicode=True)
 
 
 def _entry(luminaire: Luminaire) -> dict[str, Any]:
@@ -54,6 +54,7 @@ def _entry(luminaire: Luminaire) -> dict[str, Any]:
         }
     entry = {
         "id": int(luminaire.id),
+        "name": luminaire.name or None,
         **geometry,
         "modulation": luminaire.modulation,
         "frequency_hz": _rounded(luminaire.frequency_hz),

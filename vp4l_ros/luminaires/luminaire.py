@@ -48,6 +48,7 @@ class Luminaire:
     # Metres along the floor within which it has been seen, from each of equal sectors round it.
     # The first is centred on the map's x axis. Empty if nothing is known to hide it.
     seen_within: tuple[float, ...] = ()
+    name: str = ""  # For people.
 
     @staticmethod
     def from_vertices(id: int, vertices: ArrayLike) -> Luminaire:

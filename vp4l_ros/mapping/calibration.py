@@ -92,7 +92,7 @@ def calibration_of(
     }
     robot = replace(
         stated,
-        mount=variables[MOUNT][0] if graph.mount or adjustment.robot.free[MOUNT].any() else None,
+        mount=variables[MOUNT][0] if adjustment.robot.has_base else None,
         stamp_offset=stated.stamp_offset + graph.clock_offset,
         row_time=float(variables[ROW_TIME][0, 0]),
         odometry_scale=scale,

@@ -22,6 +22,8 @@ from vp4l_ros.mapping.settings import MappingSettings
 
 _ODOMETRY_SCALE_SIGMA, _GUESSED_SCALE_SIGMA = 0.025, 0.12  # Of a section.
 _START_ERROR = (0.55, 0.35)  # Metres and radians. Beyond them, its probability falls steeply.
+# A start at a dock or a mark has these odds, and is so many times closer in each of the three.
+_EXACT_ODDS, _EXACT_SHARPNESS = 0.2, 10.0
 _WRONG_START = 14.0  # Nats against a start that is altogether wrong.
 _LIKELY = 3.0  # Nats: twenty to one.
 _INSIDE = 0.7  # Nats for each light that a complete map holds.
@@ -140,9 +142,10 @@ def _start_penalty(graph: Graph, start: Pose) -> Penalty:
     def penalty(gains: np.ndarray, shifts: np.ndarray) -> np.ndarray:
         aside = np.abs(gains * place + shifts - complex(*start.position[:2])) / _START_ERROR[0]
         turned = np.angle(gains * cmath.rect(1, heading - start.yaw)) / _START_ERROR[1]
-        return np.asarray(
-            np.minimum(sum(x**2 / 2 + x**4 / 4 for x in (aside, turned)), _WRONG_START)
-        )
+        rough = sum(x**2 / 2 + x**4 / 4 for x in (aside, turned))
+        exact = _EXACT_SHARPNESS**2 * (aside**2 + turned**2) / 2
+        odds = _EXACT_ODDS * _EXACT_SHARPNESS**3
+        return np.asarray(np.minimum(-np.logaddexp(-rough, np.log(odds) - exact), _WRONG_START))
 
     return penalty
 

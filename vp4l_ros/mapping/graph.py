@@ -86,6 +86,8 @@ class Graph:
     ceiling_height: float | None = None  # Once there is one section: a part may hang otherwise.
     is_raised: bool = False  # The known heights put the camera far from its stated height.
     left_out: list[tuple[str, int]] = field(default_factory=list)  # Each light's cause and sights.
+    # Each one's run and image at a sight of it, and its centre in the base's frame there.
+    left_out_places: list[tuple[int, int, np.ndarray]] = field(default_factory=list)
 
     @property
     def faces(self) -> Faces:
@@ -183,6 +185,12 @@ class Graph:
         """`lights` is a mask."""
         if lights.any():
             self.left_out += [(cause, count) for count in self.counts[lights].tolist()]
+            seen_from = self.of_lights(self.sights.keyframes)[lights].tolist()
+            for at, center in zip(seen_from, self.centers[lights], strict=True):
+                place = self.variables[POSE][at].to_child(center)
+                self.left_out_places += [
+                    (self.keyframes.runs[at], self.keyframes.images[at], place)
+                ]
             self.keep_sights(~lights[self.sights.lights])
 
     def relabel(self, lights: np.ndarray) -> None:

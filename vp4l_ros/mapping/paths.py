@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -59,6 +61,20 @@ class PlanarPath:
         )
         return np.asarray((first == last) & (first >= 0) & (last <= self._gaps[-1]))
 
+    def without(self, start: float, end: float) -> PlanarPath:
+        """With the travel between these times unknown."""
+        return replace(
+            self, known=self.known & ((self.times[1:] <= start) | (self.times[:-1] >= end))
+        )
+
+    def at_samples(self, kept: np.ndarray) -> PlanarPath | None:
+        """`kept` is a mask. None if it leaves no step."""
+        samples = np.flatnonzero(kept)
+        if len(samples) < 2:
+            return None
+        known = self.known[samples[:-1]] & (np.diff(samples) == 1)
+        return PlanarPath(self.times[kept], self.places[kept], self.headings[kept], known)
+
     @cached_property
     def _gaps(self) -> np.ndarray:
         return np.append(0.0, np.cumsum(~self.known))
@@ -68,3 +84,16 @@ def chained(chords: np.ndarray, turns: np.ndarray) -> tuple[np.ndarray, np.ndarr
     """The places and headings that steps lead through, from the origin on."""
     headings = np.append(0.0, np.cumsum(turns))
     return np.append(0j, np.cumsum(chords * np.exp(1j * headings[:-1]))), headings
+
+
+def joined(starts: np.ndarray, ends: np.ndarray) -> Iterator[tuple[Any, Any]]:
+    """Spans that come in order, with those that touch made one."""
+    if len(starts):
+        cuts = np.flatnonzero(starts[1:] > ends[:-1])
+        yield from zip(starts[np.append(0, cuts + 1)], ends[np.append(cuts, -1)], strict=True)
+
+
+def spans_of(mask: np.ndarray) -> Iterator[tuple[int, int]]:
+    """The first and the last index of each unbroken span that is true."""
+    indices = np.flatnonzero(mask)
+    return ((first, after - 1) for first, after in joined(indices, indices + 1))

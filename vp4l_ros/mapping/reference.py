@@ -23,6 +23,10 @@ _MEMORY = 0.6
 # The fit absorbs the slowest part of the error. A factor on the variance, and a power of the
 # number of poses that are alike, make up for that: on simulated errors they give 90 to 99 % cover.
 _ABSORBED = (1.4, 1.15)
+_USUAL_SIGMAS = (
+    0.045,
+    0.02,
+)  # Those of a lidar that is good to 3 cm, where too few poses show them.
 _LEAST_SIGMA = 0.002  # Metres and radians.
 _RIGID_SPREAD = 1.0  # Metres. Poses that spread less give no scale, and their headings count.
 
@@ -43,7 +47,10 @@ class ReferenceNoise:
 
     def learn(self, graph: Graph) -> None:
         fixes = fixes_of(graph, graph.sections == IN_MAP_FRAME)
-        if fixes is None or len(fixes.images) < _ENOUGH_FIXES:
+        if fixes is None:
+            return
+        if len(fixes.images) < _ENOUGH_FIXES:
+            self.position_sigma, self.heading_sigma = _USUAL_SIGMAS
             return
         errors = fixes.errors(graph.variables)
         sigmas = robust_sigmas(errors)

@@ -7,8 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from vp4l_ros.errors import InputError
-from vp4l_ros.estimation.travel import ODOMETRY
-from vp4l_ros.estimation.variables import MOUNT
+from vp4l_ros.estimation.priors import FLOOR
+from vp4l_ros.estimation.travel import ODOMETRY, STAMP_OFFSET
+from vp4l_ros.estimation.variables import LENS, MOUNT, POSE, ROW_TIME
 from vp4l_ros.luminaires.luminaire_map import LuminaireMap
 from vp4l_ros.mapping.adjustment import Adjustment
 from vp4l_ros.mapping.graph import IN_MAP_FRAME, Graph
@@ -24,7 +25,7 @@ _ODD_SCALE = 0.06  # The share by which odometry is off.
 _ODD_HEIGHT = 0.06  # Metres between the camera's height and TF's.
 _ODD_REFERENCE = 0.15  # Metres between the drive and the reference.
 _ODD_KNOWN = 4.0  # Sigmas between a light and its known place.
-_ROUGH_FLOOR = (0.03, 0.03)  # Metres and radians.
+_ROUGH_FLOOR = (0.09, 0.1)  # Metres and radians, of sigmas that are overstated threefold.
 _BROADCAST_ERROR = 0.02  # Metres, beside three sigmas, beyond which the decoder objects.
 
 
@@ -49,6 +50,40 @@ def frame_of(adjustment: Adjustment, settings: MappingSettings) -> str:
     return f"{start}, with the scale from {scale}"
 
 
+def scale_doubt_of(adjustment: Adjustment, settings: MappingSettings) -> str:
+    """The luminaires' sigmas leave this out, since within the map's own frame it does no harm."""
+    graph, section = adjustment.graph, adjustment.graph.sections[0]
+    has_height = settings.ceiling_height and graph.mount
+    if section == IN_MAP_FRAME or has_height or not adjustment.has_wheels(section):
+        return ""
+    reach = np.linalg.norm(
+        (graph.centers - graph.variables[POSE].positions[0])[:, :2], axis=1
+    ).max()
+    return (
+        f"the scale is odometry's, and good to 1 or 2 %, or {2 * reach:.0f} cm at the far end: to "
+        "fix it, give --ceiling-height, --reference, or two measured luminaires as --map"
+    )
+
+
+def assumptions_of(adjustment: Adjustment, settings: MappingSettings) -> Iterator[str]:
+    graph, robot = adjustment.graph, settings.robot
+    if not adjustment.robot.has_base:
+        yield "there is no mount, so the poses are the camera's, and heights count from it"
+    elif graph.mount is None:
+        free, place = adjustment.robot.free[MOUNT], graph.variables[MOUNT].positions[0]
+        held = [f"{axis} = {place[n]:.2f} m" for n, axis in enumerate("xyz") if not free[n]]
+        if held:
+            yield f"the camera's place on {robot.base_frame_id}: {', '.join(held)}"
+    if not adjustment.robot.free[STAMP_OFFSET][0] and adjustment.has_wheels(graph.sections[0]):
+        yield f"the clock offset: {1000 * robot.stamp_offset:.0f} ms"
+    if not (robot.row_time or adjustment.robot.free[ROW_TIME][0]):
+        yield "a global shutter, since no row time was given or shown"
+    if graph.lens and not adjustment.robot.free[LENS][0]:
+        yield "the focal length as stated, whose error all heights share"
+    if robot.planar:
+        yield f"a level floor, with the base at z = {graph.variables[FLOOR][0, 0]:.2f} m"
+
+
 def warnings_of(
     adjustment: Adjustment, settings: MappingSettings, site: LuminaireMap
 ) -> Iterator[str]:
@@ -58,6 +93,13 @@ def warnings_of(
         yield (
             f"nothing gives the scale, so the lights are taken to hang {ASSUMED_HEIGHT} m above "
             "the camera: give --ceiling-height"
+        )
+    if graph.mount is None and adjustment.robot.has_base and not adjustment.robot.free[MOUNT][2]:
+        yield (
+            f"TF has no mount, from {settings.robot.base_frame_id} to "
+            f"{graph.runs[0].captures[0].camera_frame}, so the camera is assumed to be at the "
+            "base's height, and all heights are too low by its true one: record /tf_static, or "
+            "give --ceiling-height"
         )
     if abs(variables[ODOMETRY][0, 0] - 1) > _ODD_SCALE:
         yield (

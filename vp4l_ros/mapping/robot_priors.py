@@ -47,8 +47,10 @@ class RobotPriors:
         self.free = {name: np.ones(len(each), bool) for name, each in self.sigmas.items()}
         self.free[LENS][:] = graph.lens is not None
         self.free[FLOOR][:] = not robot.planar
-        has_base = graph.mount or robot.planar or any(len(g.wheels.times) > 2 for g in graph.guides)
-        self.free[MOUNT][:] = bool(has_base)  # With none, the camera stands in for the base.
+        has_wheels = any(len(guide.wheels.times) > 2 for guide in graph.guides)
+        # With none, a level frame at the camera stands in for it, and only the tilt is sought.
+        self.has_base = bool(graph.mount or robot.planar or has_wheels)
+        self.free[MOUNT][[0, 1, 2, 5]] = self.has_base
 
     def mean(self, name: str) -> Any:
         if name != LENS:

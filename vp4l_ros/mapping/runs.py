@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +18,7 @@ from vp4l_ros.localization.settings import LocalizerSettings
 from vp4l_ros.mapping.paths import PlanarPath
 
 _MAX_GAP_NS = 600_000_000  # In odometry, or between two parts of one recording.
+_COASTING = 0.25  # Seconds for which the robot is taken to go on as it was.
 _RIGID = 0.003  # Metres and radians by which a mount may change and still count as fixed.
 Events = Iterable[tuple[Event, Now]]
 
@@ -28,6 +29,9 @@ class Run:
     odometry: Odometry
     captures: list[Capture] = field(default_factory=list)
     reference: PlanarPath | None = None  # Another localizer's poses, in the map frame.
+    lead: float = 0.0  # Seconds from its recording's start to its first image.
+    is_one_of_several: bool = False  # Recordings.
+    is_cut: bool = False  # Its later images were left out on purpose.
 
     @cached_property
     def times(self) -> np.ndarray:
@@ -36,13 +40,37 @@ class Run:
     def seconds(self, stamps_ns: np.ndarray) -> np.ndarray:
         return np.asarray((stamps_ns - self.captures[0].stamp_ns) / 1e9)
 
+    def when(self, start: float, end: float) -> str:
+        """A span of its times in words, as a player of its recording would count them."""
+        first, last = (round(max(self.lead + float(time), 0)) for time in (start, end))
+        span = f"from {first} s to {last} s" if first < last else f"at {first} s"
+        return span + f" of bag {self.recording + 1}" * self.is_one_of_several
+
+    def up_to(self, image: int) -> list[Run]:
+        """Itself as far as that image, unless that leaves no run."""
+        return [replace(self, captures=self.captures[: image + 1], is_cut=True)] if image else []
+
     def wheels(self) -> PlanarPath:
+        """Odometry counts on while a recorder pauses, so it bridges a gap that has no images."""
         stamps_ns = np.array(self.odometry.stamps_ns)
         if len(stamps_ns) < 2:
             return PlanarPath.unknown()
         x, y, headings = self.odometry.planar(stamps_ns).T
         known = np.diff(stamps_ns) < _MAX_GAP_NS
-        return PlanarPath(self.seconds(stamps_ns), x + 1j * y, headings, known)
+        times, places = self.seconds(stamps_ns), x + 1j * y
+        for gap in np.flatnonzero(~known)[::-1].tolist():
+            # The images beside the gap may be exposed a little way into it.
+            inner = times[gap : gap + 2] + np.array([_COASTING, -_COASTING])
+            if np.ptp(np.searchsorted(self.times, inner)) or not 0 < gap < len(known) - 1:
+                continue
+            near, far = np.array([gap, gap + 1]), np.array([gap - 1, gap + 2])
+            shares = (inner - times[near]) / (times[near] - times[far])
+            times, places, headings = (
+                np.insert(values, gap + 1, values[near] + shares * (values[near] - values[far]))
+                for values in (times, places, headings)
+            )
+            known = np.r_[known[:gap], True, True, True, known[gap + 1 :]]
+        return PlanarPath(times, places, headings, known)
 
     def refer_to(self, stamps_ns: np.ndarray, places: np.ndarray, headings: np.ndarray) -> None:
         """Takes those of another localizer's poses that fall in this run."""
@@ -69,6 +97,13 @@ def gather_runs(
         if not runs[-1].captures or capture.stamp_ns > runs[-1].captures[-1].stamp_ns:
             runs[-1].captures.append(capture)
         previous = intake
+    starts_ns: dict[int, int] = {}
+    for run in runs:
+        first_ns = run.captures[0].stamp_ns
+        if run.odometry.covers(first_ns):
+            first_ns = run.odometry.stamps_ns[0]
+        run.lead = (run.captures[0].stamp_ns - starts_ns.setdefault(run.recording, first_ns)) / 1e9
+        run.is_one_of_several = runs[-1].recording > 0
     return [run for run in runs if len(run.captures) > 1]
 
 

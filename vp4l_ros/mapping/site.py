@@ -80,11 +80,14 @@ def describe_lights(
             _shaped(number, graph.faces.poses[index], plan.sizes[index], plan.discs[index]),
             modulation=modulation,
             frequency_hz=frequency,
+            name=before.name if before else "",
             marker=markers[index],
             sigma=float(sigmas[index]),
             wander=float(wanders[index]),
             seen_within=tuple(limits[index].tolist()) if limits[index].min() < UNHIDDEN else (),
         )
+        if before and before.marker is not None and markers[index] is None:
+            luminaire = _with_marker_of(before, luminaire)
         if before and not plan.is_whole[index] and not comparison.moves[index]:
             luminaire = before  # Only a part of that row was seen.
         lights.append(MappedLight(luminaire, height_sigmas[index], counts[index], residuals[index]))
@@ -112,6 +115,18 @@ def _shaped(number: int, pose: Pose, sizes: np.ndarray, is_disc: bool) -> Lumina
         return Luminaire.disc(number, pose.position, length)
     pose = pose if length >= width else pose @ _QUARTER_TURN
     return Luminaire(number, pose, max(length, width), min(length, width))
+
+
+def _with_marker_of(before: Luminaire, luminaire: Luminaire) -> Luminaire:
+    """One that the user gave holds, even if this drive did not show it."""
+    assert before.marker is not None
+    place = luminaire.pose.to_child(before.marker - before.center + luminaire.center) * [1, 1, 0]
+    is_on_face = (
+        2 * np.abs(place[:2]) < np.array([luminaire.length, luminaire.width]) - 2e-3
+    ).all()
+    if luminaire.is_disc or not is_on_face:
+        return luminaire
+    return replace(luminaire, marker=luminaire.pose.to_parent(place))
 
 
 def _sigmas(

@@ -12,24 +12,29 @@ from vp4l_ros.errors import InputError
 from vp4l_ros.estimation.priors import FLOOR
 from vp4l_ros.estimation.travel import ODOMETRY, STAMP_OFFSET, headings_of, places_of
 from vp4l_ros.estimation.variables import LENS, LUMINAIRES, MOUNT, POSE, ROW_TIME, Poses
-from vp4l_ros.geometry.pose import Pose, rotations_from_vectors
+from vp4l_ros.geometry.pose import Pose, rotations_from_vectors, vector_from_rotation
 from vp4l_ros.luminaires.reading_problem import Problem
+from vp4l_ros.mapping.coverage import silences
+from vp4l_ros.mapping.cross_check import check_stretches, check_whole_drive
 from vp4l_ros.mapping.faces import start_faces
 from vp4l_ros.mapping.graph import NO_ID, Graph, Sights
 from vp4l_ros.mapping.keyframes import Guide, Keyframes, choose_keyframes
 from vp4l_ros.mapping.lens import LENS_SIGMAS, Lens
 from vp4l_ros.mapping.overlaps import merge_lights
 from vp4l_ros.mapping.paths import PlanarPath, chained
-from vp4l_ros.mapping.rough_calibration import calibrate_roughly
 from vp4l_ros.mapping.runs import Run, stated_mount
 from vp4l_ros.mapping.settings import MappingSettings
 from vp4l_ros.mapping.view_odometry import Followed, follow
+from vp4l_ros.mapping.zenith import find_zenith, levelling
 
 ASSUMED_HEIGHT = 2.5  # Metres from the camera to the ceiling, where nothing gives the scale.
 _MIN_TRAVEL = 0.25  # Heights. With less parallax, nothing shows how high a light hangs.
 _MIN_SIGHTS = 2
 _FIRST_SLACK = 6.0  # Pixels: about what dead reckoning and an uncalibrated robot leave.
 _GROSS_HEADING = 0.1  # Radians. A smaller error of the camera's heading is left to the adjustment.
+_GROSS_TILT = 0.15  # Likewise of its tilt, which the motion alone shows to about 0.05.
+_CLEAR_ADVANTAGE = 1.5  # The factor by which another tilt must lessen the misfits.
+_WRONG_HEADING = 0.35  # Radians. No ruler errs by more, so TF must be mistaken.
 # Keyframes. Dead reckoning bends a longer piece too far for Gauss-Newton to straighten.
 _PIECE = 150
 # A beacon shows one period in most images. A small light that sends packets does so now and then.
@@ -37,27 +42,50 @@ _BEACON_SHARE, _BEACON_TOLERANCE = 0.75, 0.04
 _SAME_VIEW = 0.9998  # The cosine of about a degree, within which a light has not moved.
 
 
-def start_graph(runs: list[Run], settings: MappingSettings) -> Graph:
-    """In short pieces, each a section."""
-    mount, warnings = stated_mount(runs), list[str]()
-    start = mount or Pose.identity()
+def start_graph(runs: list[Run], settings: MappingSettings, warnings: list[str]) -> Graph:
+    """In short pieces, each a section. What is amiss with the drive is added to `warnings`."""
+    mount = stated_mount(runs)
+    tilt = _tilt_error(runs, mount or Pose.identity())
+    start = (mount or Pose.identity()).moved(np.append(np.zeros(3), tilt))
+    if mount and tilt.any():
+        stated, seen = (np.degrees(np.arccos(pose.rotation[2, 2])) for pose in (mount, start))
+        warnings.append(
+            f"the mount in TF is {np.degrees(np.linalg.norm(tilt)):.0f}° off, and the view's is "
+            f"used: TF has the camera look {stated:.0f}° from straight up, and the view says "
+            f"{seen:.0f}°. Is the images' frame the optical one?"
+        )
     followed = [follow(run, start.rotation) for run in runs]
-    _check_enough(followed)
     floor = settings.base_height
     if floor is None:
         floor = runs[0].captures[-1].base_height
-    wheels, offset, gain = _against_wheels(runs, followed, warnings)
-    if gain is None:
+    has_heading = mount is not None and not tilt.any()
+    wheels, rough = check_whole_drive(runs, [each.firm for each in followed], has_heading, warnings)
+    if rough:
+        offset, gain = rough.clock_offset, rough.gain
+    else:
         ceiling = settings.ceiling_height or (settings.known and settings.known.usual_height)
-        gain = ceiling - floor - start.position[2] if ceiling else ASSUMED_HEIGHT
-        gain = gain if gain > 0 else ASSUMED_HEIGHT
+        above = ceiling - floor - start.position[2] if ceiling else ASSUMED_HEIGHT
+        offset, gain = 0.0, above if above > 0 else ASSUMED_HEIGHT
     height, heading = abs(gain), cmath.phase(gain)
+    if has_heading and abs(heading) > _WRONG_HEADING:
+        warnings.append(
+            f"the mount in TF is turned {np.degrees(heading):.0f}° from the way that the view "
+            "moves, and the view's is used" + ": or does odometry run backwards?" * (gain.real < 0)
+        )
     heading *= abs(heading) > _GROSS_HEADING
     start = start.moved(np.array([0, 0, 0, 0, 0, heading]))
-    guides = [
-        Guide(path, _of_base(each.path, cmath.rect(height, heading), complex(*start.position[:2])))
-        for path, each in zip(wheels, followed, strict=True)
+    views = [
+        _of_base(each.path, cmath.rect(height, heading), complex(*start.position[:2]))
+        for each in followed
     ]
+    warnings += silences(runs, views)
+    _check_enough(followed)
+    guides = []
+    for run, path, view, each in zip(runs, wheels, views, followed, strict=True):
+        if rough:
+            firm = replace(view, known=each.firm.known)
+            path = check_stretches(run, path, firm, start, rough, warnings)
+        guides.append(Guide(path, view))
     times = [run.times for run in runs]
     lit = [np.isin(np.arange(len(t)), each.images) for t, each in zip(times, followed, strict=True)]
     keyframes = choose_keyframes(times, lit, guides, offset, height)
@@ -138,32 +166,13 @@ def _check_enough(followed: list[Followed]) -> None:
         )
 
 
-def _against_wheels(
-    runs: list[Run], followed: list[Followed], warnings: list[str]
-) -> tuple[list[PlanarPath], float, complex | None]:
-    """The odometry that can be used, the clock offset, and the view's gain if anything shows it."""
-    wheels, views = [run.wheels() for run in runs], [each.firm for each in followed]
-    rough = calibrate_roughly(list(zip(views, wheels, strict=True)))
-    if rough and rough.is_unrelated and not rough.is_mirrored:
-        warnings.append(
-            "odometry does not move as the view does, and is not used: is it stuck, or are its "
-            "stamps or the images' more than a second off?"
-        )
-        wheels, rough = [PlanarPath.unknown()] * len(runs), None
-    elif any(r.odometry.stamps_ns for r in runs) and not any(
-        path.covers(run.times, run.times).any() for path, run in zip(wheels, runs, strict=True)
-    ):
-        warnings.append("odometry follows another clock than the images, and is not used")
-    if rough is None:
-        references = [run.reference or PlanarPath.unknown() for run in runs]
-        rough = calibrate_roughly(list(zip(views, references, strict=True)))
-    if rough and rough.is_mirrored:
-        raise InputError(
-            "the view turns one way when the robot turns the other: the image is mirrored"
-        )
-    if rough is None or rough.is_unrelated:
-        return wheels, 0.0, None
-    return wheels, rough.clock_offset, rough.gain
+def _tilt_error(runs: list[Run], mount: Pose) -> np.ndarray:
+    """The rotation vector that levels a mount, in the base's frame. Zero unless it is gross."""
+    zenith = find_zenith(runs, mount.rotation[2])
+    if zenith is None or zenith.advantage < _CLEAR_ADVANTAGE:
+        return np.zeros(3)
+    tilt = vector_from_rotation(levelling(mount.rotation @ zenith.direction))
+    return np.asarray(tilt * (np.linalg.norm(tilt) > _GROSS_TILT))
 
 
 def _of_base(view: PlanarPath, gain: complex, arm: complex) -> PlanarPath:

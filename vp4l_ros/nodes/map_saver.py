@@ -53,8 +53,7 @@ def save_map(journal: Path, outputs: Outputs) -> Saved:
     if status:
         cause = "\n".join(line for line in lines if not line.startswith(_WARNING))
         return Saved(False, f"nothing was written: {cause.removeprefix(_ERROR)}", warnings, [])
-    verdict = f"{result['luminaires']} luminaires were mapped in {result['distance_m']:.0f} m"
-    return Saved(True, verdict, warnings, list(copies.values()))
+    return Saved(True, result["verdict"], warnings, list(copies.values()))
 
 
 def _remove(paths: Iterable[Path]) -> None:
