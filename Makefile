@@ -35,9 +35,9 @@ lint: setup
 test-jazzy: .venv-jazzy/ready
 	.venv-jazzy/bin/python $(PYTEST) test/nodes
 
-# This environment's kernels check every index.
+# This environment's kernels check every index, and Python guards the memory that they allocate.
 test-oldest: .venv-oldest/ready
-	VP4L_BOUNDSCHECK=1 .venv-oldest/bin/python $(PYTEST) $(CORE_TESTS)
+	VP4L_BOUNDSCHECK=1 PYTHONMALLOC=debug .venv-oldest/bin/python $(PYTEST) $(CORE_TESTS)
 
 test-install:
 	tools/check_install.sh

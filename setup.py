@@ -82,7 +82,7 @@ def extension(source: Path) -> Extension:
     # Without fused multiply-adds, every processor gives the same numbers.
     flags = ["-g0", "-ffp-contract=off", "-fno-math-errno", "-Wno-unused-function"]
     if "-O" not in os.environ.get("CFLAGS", ""):
-        flags.append("-O2")
+        flags += ["-O2", "-ftree-vectorize"]
     name = ".".join(source.with_suffix("").parts)
     return Extension(name, [str(source)], extra_compile_args=flags)
 

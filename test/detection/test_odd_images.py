@@ -10,23 +10,56 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from vp4l_ros import Camera
-from vp4l_ros.detection._outlines import convex_hull, row_levels
+from vp4l_ros.detection._outlines import Polygon
+from vp4l_ros.detection._pixels import (
+    BRIDGED_COLUMNS,
+    BRIDGED_ROWS,
+    Patch,
+    border_median,
+    find_islands,
+)
 from vp4l_ros.detection.detector import Detector
 
 
 @pytest.mark.skipif(not os.environ.get("VP4L_BOUNDSCHECK"), reason="built without bounds checks")
 def test_a_checked_build_notices_a_row_beyond_the_image():
-    image = np.zeros((9, 9), np.uint8)[:4]
     with pytest.raises(IndexError):
-        row_levels(image, 4, np.zeros(2), np.full(2, 8.0))
+        border_median(np.zeros((9, 9), np.uint8)[4:4])
 
 
 @given(st.integers(0, 10**6), st.integers(1, 60), st.sampled_from([1, 4, 1000]))
 def test_the_convex_hull_is_opencvs(seed, count, spread):
     points = np.random.default_rng(seed).integers(spread, size=(count, 2)).astype(np.float32)
-    ours, theirs = convex_hull(points), cv2.convexHull(points)
+    ours, theirs = (
+        Polygon((points @ [1, 1j]).tolist()).convex_hull().array(),
+        cv2.convexHull(points),
+    )
     assert cv2.contourArea(ours, oriented=True) == cv2.contourArea(theirs, oriented=True)
     assert {*map(tuple, theirs[:, 0].tolist())} <= {*map(tuple, ours.tolist())}
+
+
+@given(st.integers(0, 10**6), st.integers(1, 40), st.integers(1, 40), st.integers(0, 255))
+def test_the_contours_are_opencvs(seed, rows, columns, level):
+    pixels = np.random.default_rng(seed).integers(256, size=(rows, columns), dtype=np.uint8)
+    ours = Patch(pixels, None, 0j, 1, (True,) * 4).contours(level, 1)
+    mask = (pixels > level).astype(np.uint8)
+    theirs = cv2.findContours(mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)[0]
+    assert sorted(found.array().tolist() for found in ours) == sorted(
+        found[:, 0].tolist() for found in theirs
+    )
+
+
+@given(st.integers(0, 10**6), st.integers(1, 70), st.integers(1, 70), st.integers(235, 255))
+def test_islands_are_the_parts_of_a_closed_mask(seed, rows, columns, level):
+    cells = np.random.default_rng(seed).integers(256, size=(rows, columns), dtype=np.uint8)
+    mask, window = np.pad(cells > level, 9), np.ones((BRIDGED_ROWS, BRIDGED_COLUMNS))
+    closed = cv2.morphologyEx(mask.astype(np.uint8), cv2.MORPH_CLOSE, window)[9:-9, 9:-9]
+    boxes = cv2.connectedComponentsWithStats(closed)[2][1:].tolist()
+    islands = find_islands(cells, None, level, 0, cells.size)
+    assert sorted([found.left, found.top, *found.cells.shape[::-1]] for found in islands) == sorted(
+        box for *box, area in boxes if area > 1
+    )
+    assert all(found.peak == found.cells.max() > level for found in islands)
 
 
 @given(

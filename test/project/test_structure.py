@@ -66,8 +66,8 @@ def test_a_compiled_module_keeps_to_the_layers_and_to_its_stub(source):
     text, stub = source.read_text(), ast.parse(source.with_suffix(".pyi").read_text())
     for layer in re.findall(r"(?m)^from vp4l_ros\.(\w+)", text):
         assert LAYERS.index(layer) <= LAYERS.index(source.parent.name)
-    signatures = re.findall(r"(?ms)^c?p?def (?<!cdef )(?:\w+ )?(\w+)\((.*?)\):$", text)
-    defined = {name: re.findall(r"(\w+)\s*(?:,|$)", given) for name, given in signatures}
+    signatures = re.findall(r"(?ms)^def (\w+)\((.*?)\):$", text)
+    defined = {name: re.findall(r"(\w+)(?:=\w+)?\s*(?:,|$)", given) for name, given in signatures}
     functions = [node for node in stub.body if isinstance(node, ast.FunctionDef)]
     assert defined == {node.name: [given.arg for given in node.args.args] for node in functions}
 

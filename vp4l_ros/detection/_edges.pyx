@@ -1,17 +1,35 @@
 """Sub-pixel fits to the pixels across an outline: a rectangle's edges, a rim, a strip's sides.
 
-A `curve` is the image of a straight line, which a lens bends: (5, 2) coefficients of a quartic in
-t, from -1 to 1.
+Points are in pixels. Python gives and gets them as complex numbers, x + iy.
 """
 
 import numpy as np
 
 cimport cython
-from libc.math cimport M_PI, asin, atan2, ceil, cos, exp, fabs, floor, hypot, sin, sqrt, tanh
+from libc.math cimport (
+    M_PI, NAN, asin, atan2, ceil, cos, exp, fabs, floor, fmax, isfinite, isnan, sin, sqrt, tanh,
+)
 from libc.string cimport memset
 
-from vp4l_ros.detection._outlines cimport Image, stripe_swing
-from vp4l_ros.geometry._spatial cimport Vec3, cross, dot, get_row, minus, plus, put, scaled, unit
+from vp4l_ros.detection._outlines cimport (
+    Blob, FacedOutline, Image, Polygon, Vertex, View, clamp, new_array, new_polygon,
+)
+from vp4l_ros.geometry._geometry cimport Point
+from vp4l_ros.geometry._spatial cimport Vec3, cross, dot, minus, plus, scaled, unit
+
+
+cdef inline double hypot(double x, double y):
+    """The C library's guards against overflow, and takes several times as long."""
+    return sqrt(x * x + y * y)
+
+
+# The images of straight lines
+
+# A curve passes through five Chebyshev nodes in t, and this matrix gives its coefficients.
+cdef double NODES[5]
+cdef double TO_POWERS[5][5]
+NODES = np.cos(np.linspace(np.pi, 0, 5)).tolist()
+TO_POWERS = np.linalg.inv(np.vander(NODES, increasing=True)).tolist()
 
 
 cdef struct OnCurve:
@@ -19,20 +37,96 @@ cdef struct OnCurve:
     double speed  # Pixels for one unit of t.
 
 
-cdef inline OnCurve on_curve(const double[:, :] curve, double t):
-    cdef double x = curve[4, 0], y = curve[4, 1], dx = 0, dy = 0
-    cdef int power
-    for power in range(3, -1, -1):
-        dx, dy = dx * t + x, dy * t + y
-        x, y = x * t + curve[power, 0], y * t + curve[power, 1]
-    cdef double speed = hypot(dx, dy) + 1e-12
-    return OnCurve(x, y, dx / speed, dy / speed, speed)
+@cython.final
+cdef class Curve:
+    """The image of a straight line, which a lens bends: a quartic in t, from -1 to 1."""
+
+    cdef Point powers[5]
+
+    cdef inline OnCurve at(self, double t):
+        cdef double x = self.powers[4].x, y = self.powers[4].y, dx = 0, dy = 0
+        cdef int power
+        for power in range(3, -1, -1):
+            dx, dy = dx * t + x, dy * t + y
+            x, y = x * t + self.powers[power].x, y * t + self.powers[power].y
+        cdef double speed = hypot(dx, dy) + 1e-12
+        return OnCurve(x, y, dx / speed, dy / speed, speed)
+
+    def point(self, double t, double aside):
+        """So many pixels to the right of the curve."""
+        at = self.at(t)
+        return complex(at.x - at.dy * aside, at.y + at.dx * aside)
+
+    def tangent(self, double t):
+        at = self.at(t)
+        return complex(at.dx, at.dy)
+
+    @property
+    def row_span(self):
+        return fabs(2 * self.powers[1].y)
 
 
-def curve_at(const double[:, :] curve, double t):
-    """The point, the unit tangent, and the pixels for one unit of t."""
-    at = on_curve(curve, t)
-    return at.x, at.y, at.dx, at.dy, at.speed
+cdef Curve curve_through(View view, Vec3* rays):
+    """For five rays at the NODES of a straight line."""
+    cdef Curve curve = Curve.__new__(Curve)
+    for node in range(5):
+        pixel = view.pixel(rays[node])
+        for power in range(5):  # A node beyond the lens model is put far outside the image.
+            curve.powers[power].x += TO_POWERS[power][node] * fmax(pixel.x, -1e4)
+            curve.powers[power].y += TO_POWERS[power][node] * fmax(pixel.y, -1e4)
+    return curve
+
+
+def curve_between(View view, FacedOutline faced, start, end):
+    """From one point of a faced outline's plane to another."""
+    cdef Vec3 first = faced.ray(start.real, start.imag), last = faced.ray(end.real, end.imag)
+    cdef Vec3 rays[5]
+    for node in range(5):
+        rays[node] = plus(scaled((1 - NODES[node]) / 2, first), scaled((1 + NODES[node]) / 2, last))
+    return curve_through(view, rays)
+
+
+def centre_line(View view, Blob blob, Py_ssize_t stride):
+    """The straight line through every so many points of a blob, from end to end, or None."""
+    cdef Polygon outline = blob.outline
+    cdef double c = cos(blob.heading), s = sin(blob.heading), least = 1e300, most = -1e300, reach
+    cdef Vertex first_end = outline.points[0], last_end = first_end
+    for index in range(outline.count):
+        point = outline.points[index]
+        reach = point.x * c + point.y * s
+        if reach < least:
+            first_end, least = point, reach
+        if reach > most:
+            last_end, most = point, reach
+    cdef Vec3 start = view.ray(first_end.x, first_end.y), end = view.ray(last_end.x, last_end.y)
+    cdef Vec3 along = minus(end, start), normal = unit(cross(plus(start, end), along))
+    cdef Vec3 middle = unit(cross(along, normal))
+    along = unit(cross(normal, middle))
+    # Least squares for each ray's part n along the normal, from its parts m and a in the plane.
+    cdef double mm = 0, ma = 0, aa = 0, mn = 0, an = 0, m, a, n, angle
+    least = min(0.0, dot(start, along) / dot(start, middle))  # Tangents of the ends' angles.
+    most = max(0.0, dot(end, along) / dot(end, middle))
+    for index in range((outline.count + stride - 1) // stride):
+        ray = view.ray(outline.points[index * stride].x, outline.points[index * stride].y)
+        m, a, n = dot(ray, middle), dot(ray, along), dot(ray, normal)
+        if m > 0:
+            least, most = min(least, a / m), max(most, a / m)
+            mm, ma, aa, mn, an = mm + m * m, ma + m * a, aa + a * a, mn + m * n, an + a * n
+    cdef double determinant = mm * aa - ma * ma, first = atan2(least, 1), last = atan2(most, 1)
+    if not determinant > 0:
+        return None
+    cdef double offset = (mn * aa - an * ma) / determinant, tilt = (an * mm - mn * ma) / determinant
+    cdef Vec3 rays[5]
+    for node in range(5):
+        angle = (first + last) / 2 + (last - first) / 2 * NODES[node]
+        m, a = cos(angle), sin(angle)
+        ray = plus(scaled(m, middle), scaled(a, along))
+        rays[node] = plus(ray, scaled(offset * m + tilt * a, normal))
+    cdef Curve curve = curve_through(view, rays)
+    for power in range(1, 5):  # Such a curve has left the lens model.
+        if not max(fabs(curve.powers[power].x), fabs(curve.powers[power].y)) < 2 * blob.length:
+            return None
+    return curve
 
 
 # A rectangle's edge
@@ -43,16 +137,6 @@ def curve_at(const double[:, :] curve, double t):
 # Gauss-Newton steps move the line and its blur, and outliers lose weight.
 
 cpdef enum:
-    # The entries of a fitted edge. Before them are two points that sum up its line, and then each
-    # of those moved one pixel inward, as x and y.
-    SIGMA = 8
-    ROW_SPAN = 9
-    BLUR = 10
-    LOPSIDEDNESS = 11  # How unlike the two halves of the step are, as clipping makes them.
-    CORRECTION = 12  # How far the line was moved for a slope of brightness.
-    IS_SHARP = 13
-    IS_STRAIGHT = 14
-    FIT_ENTRIES = 15
     MAX_SCANS = 80
 
 cdef enum:
@@ -77,7 +161,7 @@ cdef double OUTLINE_SIGMA = 1, SIGMA_FLOOR = 0.006  # Pixels: with no fit, and w
 cdef double SLOPE_BIAS = 3  # Blurs of displacement for each unit of residual, far less near zone.
 cdef double BIN = 0.25, SMOOTHING = 0.55  # Pixels, of the profile in which a rim is looked for.
 cdef double DEEP_STRIPES = 0.55  # A swing from which a dark stripe can hide an edge.
-cdef int FINE_STRIPE = 3  # Rows.
+cdef double FINE_STRIPE = 3  # Rows.
 
 
 cdef struct StepModel:
@@ -109,8 +193,14 @@ cdef void fill_model():
 fill_model()
 
 
-cdef inline double clamp(double value, double least, double most):
-    return min(max(value, least), most)
+cdef struct Edge:
+    # Two points that sum up its line, and then each of those moved one pixel inward. NaN if unseen.
+    Point points[2][2]
+    double sigma, blur  # Pixels.
+    double row_span
+    double lopsidedness  # How unlike the two halves of the step are, as clipping makes them.
+    double correction  # Pixels by which the line was moved for a slope of brightness.
+    double alone, whole  # Its error in pixels, at one point alone and as a whole.
 
 
 cdef struct Scan:
@@ -142,17 +232,17 @@ cdef struct Progress:
     double widening, lopsidedness  # As shares of the blur.
 
 
-def fit_edge(
-    Image image, const double[:, :] curve, double inward, double thickness, int most,
-    double[::1] fit,
-):
-    """Fills `fit` for the edge near `curve`, with at most `most` scans. The light is `thickness`
-    pixels wide, and lies to the right if `inward` is 1, and to the left if that is -1."""
-    cdef double across = fabs(curve[1, 0] + curve[3, 0]) * 2
-    cdef double down = fabs(curve[1, 1] + curve[3, 1]) * 2
+cdef bint fit_edge(
+    Image image, Curve curve, double inward, double thickness, int most, Edge* fit
+) except -1:
+    """Fills `fit` with at most `most` scans, and says if the edge is sharp and straight. The light
+    is `thickness` pixels wide, and lies to the right if `inward` is 1, or the left if it is -1."""
+    cdef Point* powers = curve.powers
+    cdef double across = fabs(powers[1].x + powers[3].x) * 2
+    cdef double down = fabs(powers[1].y + powers[3].y) * 2
     cdef double length = hypot(across, down)
     cdef double kept = max(0.96 - 2 * END_TRIM / (length + 1e-9), 0.6), row_span = kept * down
-    cdef double bow = fabs(curve[2, 1]) + fabs(curve[3, 1]) + fabs(curve[4, 1])
+    cdef double bow = fabs(powers[2].y) + fabs(powers[3].y) + fabs(powers[4].y)
     cdef EdgeScans edge = EdgeScans.__new__(EdgeScans)
     most = min(most, <int>MAX_SCANS)
     edge.count = <int>min(<double>most, max(<double>MIN_SCANS, kept * max(across, down)))
@@ -197,10 +287,10 @@ def fit_edge(
         for index in range(edge.count):
             edge.scans[index].position, edge.scans[index].weight = 0, 2
         used, floor_sigma, blur, correction = edge.count, OUTLINE_SIGMA, FIRST_BLUR, 0
-    fit[ROW_SPAN], fit[BLUR], fit[CORRECTION] = row_span, blur, correction
-    fit[LOPSIDEDNESS] = blur * progress.lopsidedness
-    fit[IS_SHARP] = used >= max(<double>MIN_SCANS, 0.15 * edge.count) and blur < MAX_BLUR
-    edge.summarize(curve, inward, length, floor_sigma, fit)
+    fit.row_span, fit.blur, fit.correction = row_span, blur, correction
+    fit.lopsidedness = blur * progress.lopsidedness
+    cdef bint is_straight = edge.summarize(curve, inward, length, floor_sigma, fit)
+    return is_straight and used >= max(<double>MIN_SCANS, 0.15 * edge.count) and blur < MAX_BLUR
 
 
 cdef inline double shrunk(double correction, double noise):
@@ -215,13 +305,13 @@ cdef class EdgeScans:
     cdef bint by_column
     cdef double[:, ::1] row_gains  # Each row's gain and weight; one row unless `by_column`.
 
-    cdef void place(self, const double[:, :] curve, double inward, double kept):
+    cdef void place(self, Curve curve, double inward, double kept):
         """Evenly, along the middle share `kept` of the curve."""
         cdef double x, y, nx, ny
         for index in range(self.count):
             scan = &self.scans[index]
             scan.t, scan.trust = kept * ((2.0 * index + 1) / self.count - 1), 1
-            at = on_curve(curve, scan.t)
+            at = curve.at(scan.t)
             x, y, nx, ny = at.x, at.y, -inward * at.dy, inward * at.dx
             if self.by_column:
                 x, y, nx, ny = y, x, ny, nx
@@ -449,10 +539,10 @@ cdef class EdgeScans:
             return 0
         return BIN * (first + last) / 2 - half
 
-    cdef void summarize(
-        self, const double[:, :] curve, double inward, double length, double floor_sigma,
-        double[::1] fit,
+    cdef bint summarize(
+        self, Curve curve, double inward, double length, double floor_sigma, Edge* fit
     ):
+        """Fills in the edge's points and sigma, and says whether it is straight."""
         cdef Line line = self.line()
         cdef double total = 0, squares = 0, scatter = 0, bowed = 0, bow_size = 1e-12
         cdef double t, error, bow, side, distance
@@ -471,15 +561,12 @@ cdef class EdgeScans:
         sigma = hypot(sigma, floor_sigma)
         for end in range(2):
             side = spread if end else -spread
-            at = on_curve(curve, line.mean + side)
+            at = curve.at(line.mean + side)
             for deeper in range(2):
                 distance = inward * (line.middle + line.slope * side + deeper)
-                fit[4 * deeper + 2 * end] = at.x - distance * at.dy
-                fit[4 * deeper + 2 * end + 1] = at.y + distance * at.dx
-        fit[SIGMA] = hypot(sigma, max(sagitta - 4 * sigma, 0.0) / 4)
-        fit[IS_STRAIGHT] = (
-            sagitta < 1 + 0.02 * spread * length + 3 * sigma and scatter < 1 + fit[BLUR] / 2
-        )
+                fit.points[deeper][end] = Point(at.x - distance * at.dy, at.y + distance * at.dx)
+        fit.sigma = hypot(sigma, max(sagitta - 4 * sigma, 0.0) / 4)
+        return sagitta < 1 + 0.02 * spread * length + 3 * sigma and scatter < 1 + fit.blur / 2
 
 
 cdef inline double end_of_light(Scan* scan, double reach, double blur):
@@ -488,86 +575,192 @@ cdef inline double end_of_light(Scan* scan, double reach, double blur):
     return (depth / blur + <double>TABLE_REACH) * <double>STEPS_PER_BLUR
 
 
-def edge_sigmas(const double[:, ::1] fits, const double[:] levels, double saturated):
-    """The errors, in pixels, that the scatter of four fitted edges cannot show.
+@cython.final
+cdef class Edges:
+    """Up to four edges of a light, in slots 0 to 3, clockwise in the stored image."""
 
-    Gives (4, 2): each edge's at either end alone, and as a whole; and the one that all share.
-    `levels` are the face's rows. The factors are set from rendered frames, and
-    `python -m benchmarks.detector` shows how they hold.
-    """
-    swing = stripe_swing(levels)
-    cdef double dark_rows = FINE_STRIPE
-    if swing.depth > DEEP_STRIPES:
-        dark_rows = max(swing.darkest_run, FINE_STRIPE)
-    cdef double darkness = min(max(swing.depth - DEEP_STRIPES, 0.0) / 0.3, 1.0)
-    cdef double uneven = 0, lopsidedness = 0, total = 0, median_blur = 0
-    cdef double weight, blur, span, quarter, hidden, unknown_gain, soft, alone
-    cdef int seen = 0, sharper
-    cdef const double* fit
-    for edge in range(4):
-        fit = &fits[edge, 0]
-        if fit[SIGMA] > 0:
-            uneven = max(uneven, 0.4 * fit[CORRECTION])
-            weight = min(fit[ROW_SPAN], 30.0) + 0.1
-            lopsidedness += weight * fit[LOPSIDEDNESS]
-            total, seen = total + weight, seen + 1
-    result = np.empty((4, 2))
-    cdef double[:, ::1] sigmas = result
-    for edge in range(4):
-        fit = &fits[edge, 0]
-        sigmas[edge, 0] = sigmas[edge, 1] = fit[SIGMA]
-        if not fit[SIGMA] > 0:
-            continue
-        # An edge along the stripes borders on rows of unknown gain, and may hide in a dark one.
-        blur = fit[BLUR]
-        span, quarter = fit[ROW_SPAN] / (3 + dark_rows), fit[ROW_SPAN] / 4
-        hidden = 0.6 * dark_rows * darkness / (1 + span * span * span)
-        unknown_gain = blur * (0.45 * swing.depth + (0.5 if saturated > 0.2 else 0.0))
-        unknown_gain /= 1 + quarter * sqrt(quarter)
-        # A soft edge may be a dim rim, whose middle is not the luminaire's outline.
-        soft = hypot(0.9 * max(blur - SHARP_BLUR, 0.0), uneven)
-        alone = hypot(0.3 * unknown_gain + 0.7 * hidden, 0.25 * hypot(soft, fit[CORRECTION]))
-        sigmas[edge, 0] = hypot(hypot(fit[SIGMA], uneven), alone)
-        sigmas[edge, 1] = hypot(unknown_gain + hidden, soft)
-        sharper = 0
-        for other in range(4):
-            sharper += fits[other, BLUR] < blur
-        if sharper <= seen // 2:
-            median_blur = max(median_blur, blur)
-    # Gamma and clipping grow a light, and leave its edges lopsided in doing so. A rim too thin to
-    # make out only softens every edge, and draws it inward.
-    cdef double thin_rim = min(3 * max(median_blur - 1.05, 0.0), 1.0)
-    return result, 0.03 + min(14 * fabs(lopsidedness / total), 0.7) + 0.8 * saturated + thin_rim
+    cdef View view
+    cdef Edge edges[4]
+    cdef Vec3 rays[4][2]
+    cdef double pixel_angles[4][2]
+    cdef Point corners[4]
+    cdef readonly Polygon polygon  # After `join`. A lens bends it, so it has four points an edge.
 
+    def __init__(self, View view):
+        self.view = view
+        for slot in range(4):
+            self.forget(slot)
 
-def join_edges(const double[:, :] rays, const double[:, :] rows):
-    """`rays` has four rows for each of four edges: two on it, and two that are a pixel inside.
-    An edge that was not seen has NaN `rows`.
+    cdef Edge* edge(self, int slot):
+        return &self.edges[slot & 3]
 
-    Gives whether the lens model holds at every edge, and those that meet enclose the light; the
-    (4, 2) angles that the pixel spans; and (16, 3) rays, four along each edge from its corner on.
-    """
-    angles_array, outline_array = np.empty((4, 2)), np.empty((16, 3))
-    cdef double[:, ::1] pixel_angles = angles_array, outline = outline_array
-    cdef Vec3 planes[4]
-    cdef Vec3 corners[4]
-    cdef bint is_sound = True
-    for edge in range(4):
-        planes[edge] = unit(cross(get_row(rays, 4 * edge), get_row(rays, 4 * edge + 1)))
+    cpdef void forget(self, int slot):
+        cdef Edge* edge = self.edge(slot)
+        edge.points[0][0] = edge.points[0][1] = Point(NAN, NAN)
+        edge.points[1][0] = edge.points[1][1] = Point(NAN, NAN)
+        edge.sigma = edge.blur = edge.alone = edge.whole = NAN
+
+    def fit(self, int slot, Curve curve, double thickness, int most_scans):
+        """To the pixels across `curve`, for a light so thick. Says if it is sharp and straight."""
+        cdef double inward = -1 if self.view.transposed else 1
+        return fit_edge(self.view.pixels, curve, inward, thickness, most_scans, self.edge(slot))
+
+    def assume(self, int slot, Curve curve, double sigma):
+        """Takes the curve itself for a soft edge."""
+        cdef Edge* edge = self.edge(slot)
+        cdef double inward = -1 if self.view.transposed else 1
         for end in range(2):
-            pixel_angles[edge, end] = dot(get_row(rays, 4 * edge + 2 + end), planes[edge])
-            if fabs(rows[edge, end]) < 1e300 and not pixel_angles[edge, end] > 0:
+            at = curve.at((2 * end - 1) / sqrt(3.0))  # One standard deviation of t from the middle.
+            edge.points[0][end] = Point(at.x, at.y)
+            edge.points[1][end] = Point(at.x - inward * at.dy, at.y + inward * at.dx)
+        edge.sigma, edge.row_span, edge.blur = sigma, curve.row_span, 2
+        edge.lopsidedness = edge.correction = 0
+
+    def put(self, int slot, points, deeper, double alone, double whole):
+        """An edge through two `points`, clockwise in the view, with its errors in pixels.
+
+        `deeper` are the same points one pixel further inward.
+        """
+        cdef bint is_mirrored = self.view.transposed
+        cdef Edge* edge = self.edge(4 - slot if is_mirrored else slot)
+        for end in range(2):
+            edge.points[0][end ^ is_mirrored] = Point(points[end].real, points[end].imag)
+            edge.points[1][end ^ is_mirrored] = Point(deeper[end].real, deeper[end].imag)
+        edge.alone, edge.whole = alone, whole
+
+    def make_first_long(self):
+        """Renumbers them, if need be, so that the longest is edge 0 or 2."""
+        cdef int longest = 0
+        cdef double most = 0, length
+        for slot in range(4):
+            ends = self.edges[slot].points[0]
+            length = hypot(ends[0].x - ends[1].x, ends[0].y - ends[1].y)
+            if length > most:
+                longest, most = slot, length
+        cdef Edge last = self.edges[3]
+        if longest % 2:
+            for slot in range(3, 0, -1):
+                self.edges[slot] = self.edges[slot - 1]
+            self.edges[0] = last
+
+    @property
+    def are_all_seen(self):
+        cdef int slot
+        for slot in range(4):
+            if isnan(self.edges[slot].points[0][0].x):
+                return False
+        return True
+
+    def stray(self, Polygon hull):
+        """The most pixels by which a point of theirs lies outside a polygon."""
+        cdef double most = -1e300
+        for index in range(8):
+            point = self.edges[index // 2].points[0][index % 2]
+            if not isnan(point.x):
+                most = max(most, -hull.signed_distance(point.x, point.y))
+        return most
+
+    def join(self):
+        """Frees them of the lens, and finds their corners.
+
+        Says whether the lens model holds at every edge, and those that meet enclose the light.
+        """
+        cdef Vec3 planes[4]
+        cdef Vec3 corners[4]
+        cdef bint is_sound = True
+        for slot in range(4):
+            points = self.edges[slot].points
+            for end in range(2):
+                self.rays[slot][end] = self.view.ray(points[0][end].x, points[0][end].y)
+            planes[slot] = unit(cross(self.rays[slot][0], self.rays[slot][1]))
+            for end in range(2):
+                deeper = self.view.ray(points[1][end].x, points[1][end].y)
+                self.pixel_angles[slot][end] = dot(deeper, planes[slot])
+                if isfinite(points[0][end].y) and not self.pixel_angles[slot][end] > 0:
+                    is_sound = False
+        for slot in range(4):
+            corners[slot] = unit(cross(planes[(slot + 3) % 4], planes[slot]))
+            if dot(corners[slot], planes[(slot + 1) % 4]) <= 0:
                 is_sound = False
-    for edge in range(4):
-        corners[edge] = unit(cross(planes[(edge + 3) % 4], planes[edge]))
-        if dot(corners[edge], planes[(edge + 1) % 4]) <= 0:
-            is_sound = False
-    for edge in range(4):
-        put(&outline[4 * edge, 0], corners[edge])
-        towards = minus(corners[(edge + 1) % 4], corners[edge])
-        for part in range(1, 4):
-            put(&outline[4 * edge + part, 0], plus(corners[edge], scaled(part / 4.0, towards)))
-    return is_sound, angles_array, outline_array
+        self.polygon = new_polygon(16)
+        for slot in range(4):
+            self.corners[slot] = pixel = self.view.pixel(corners[slot])
+            towards = minus(corners[(slot + 1) % 4], corners[slot])
+            for part in range(4):
+                if part:
+                    pixel = self.view.pixel(plus(corners[slot], scaled(part / 4.0, towards)))
+                self.polygon.points[4 * slot + part] = Vertex(pixel.x, pixel.y)
+        return is_sound
+
+    def middle(self, otherwise):
+        """The middle of the outline, if all four edges are seen."""
+        m = self.polygon.moments()
+        if not isfinite(m.x + m.y):
+            return otherwise
+        # Halfway between the ends: bloom at one of them would draw the centroid.
+        cdef double c = cos(m.heading), s = sin(m.heading), along = 0
+        for slot in range(4):
+            along += ((self.corners[slot].x - m.x) * c + (self.corners[slot].y - m.y) * s) / 4
+        return complex(m.x + along * c, m.y + along * s)
+
+    def judge_errors(self, double depth, double darkest_run, double saturated):
+        """Adds the errors that the scatter of fitted edges cannot show, and gives the one that all
+        share, in pixels. The arguments are the face's swing, and its share of clipped rows.
+
+        The factors are set from rendered frames. `benchmarks.detector` shows how they hold.
+        """
+        cdef double dark_rows = max(darkest_run if depth > DEEP_STRIPES else 0.0, FINE_STRIPE)
+        cdef double darkness = min(max(depth - DEEP_STRIPES, 0.0) / 0.3, 1.0)
+        cdef double uneven = 0, lopsidedness = 0, total = 0, median_blur = 0
+        cdef double weight, span, quarter, hidden, unknown_gain, soft, alone
+        cdef int seen = 0, sharper
+        for slot in range(4):
+            edge = &self.edges[slot]
+            if edge.sigma > 0:
+                uneven, weight = max(uneven, 0.4 * edge.correction), min(edge.row_span, 30.0) + 0.1
+                lopsidedness += weight * edge.lopsidedness
+                total, seen = total + weight, seen + 1
+        for slot in range(4):
+            edge = &self.edges[slot]
+            if not edge.sigma > 0:
+                continue
+            # An edge along the stripes borders on rows of unknown gain, and may hide in a dark one.
+            span, quarter = edge.row_span / (3 + dark_rows), edge.row_span / 4
+            hidden = 0.6 * dark_rows * darkness / (1 + span * span * span)
+            unknown_gain = edge.blur * (0.45 * depth + (0.5 if saturated > 0.2 else 0.0))
+            unknown_gain /= 1 + quarter * sqrt(quarter)
+            # A soft edge may be a dim rim, whose middle is not the luminaire's outline.
+            soft = hypot(0.9 * max(edge.blur - SHARP_BLUR, 0.0), uneven)
+            alone = hypot(0.3 * unknown_gain + 0.7 * hidden, 0.25 * hypot(soft, edge.correction))
+            edge.alone = hypot(hypot(edge.sigma, uneven), alone)
+            edge.whole = hypot(unknown_gain + hidden, soft)
+            sharper = 0
+            for other in range(4):
+                sharper += self.edges[other].blur < edge.blur
+            if sharper <= seen // 2:
+                median_blur = max(median_blur, edge.blur)
+        # Gamma and clipping grow a light, and leave its edges lopsided in doing so. A rim too thin
+        # to make out only softens every edge, and draws it inward.
+        cdef double thin_rim = min(3 * max(median_blur - 1.05, 0.0), 1.0)
+        return 0.03 + min(14 * fabs(lopsidedness / total), 0.7) + 0.8 * saturated + thin_rim
+
+    def arrays(self):
+        """The fields of a Sighting from `corners` to `shift_sigmas`."""
+        cdef Point corners[4]
+        cdef double sigmas[4][2]
+        cdef double rows[4][2]
+        cdef double shifts[4]
+        for slot in range(4):
+            edge, corner = &self.edges[slot], self.corners[slot]
+            corners[slot] = Point(corner.y, corner.x) if self.view.transposed else corner
+            shifts[slot] = edge.whole
+            for end in range(2):
+                sigmas[slot][end] = edge.alone * self.pixel_angles[slot][end]
+                rows[slot][end] = edge.points[0][end].y - (self.view.pixels.shape[0] - 1) / 2.0
+        return (
+            new_array(corners, (4, 2)), new_array(self.rays, (4, 2, 3)), new_array(sigmas, (4, 2)),
+            new_array(rows, (4, 2)), new_array(self.pixel_angles, (4, 2)), new_array(shifts, 4),
+        )
 
 
 # Steps in brightness along short scans at any angle, and robust fits to them
@@ -699,30 +892,44 @@ cdef void invert(double[MAX_UNKNOWNS][MAX_UNKNOWNS] matrix, int size):
 cdef double LEAST_ACROSS = 0.45  # The cosine at which a row still crosses a rim, and is no tangent.
 
 
-def fit_rim(Image image, double[::1] ellipse, double reach, bint along_rows):
-    """Moves `ellipse` onto the rim, which is at first within `reach` pixels of it.
+cdef Point ON_CIRCLE[MAX_STEPS + 1][MAX_STEPS]  # For each n, so many points round a unit circle.
+
+
+cdef void fill_circles():
+    for count in range(1, MAX_STEPS + 1):
+        for index in range(count):
+            angle = 2 * M_PI * index / count
+            ON_CIRCLE[count][index] = Point(cos(angle), sin(angle))
+
+
+fill_circles()
+
+
+def fit_rim(Image image, guess, double reach, bint along_rows):
+    """Moves an ellipse onto the rim, which is at first within `reach` pixels of it.
 
     The ellipse is x, y, r, p, q: its points are (x, y) + [[r + p, q], [q, r - p]] (cos t, sin t).
     Stripes do not change along a row, so a striped light is scanned `along_rows` only.
 
-    Gives the centre's standard deviation; the rim's scatter about the ellipse; the share of scans
-    that found it; its mean height and width; and how far its outer and inner feet are off centre.
+    Gives the new ellipse, and the fields of discs._Rim.
     """
+    cdef double ellipse[5]
+    ellipse = guess
     cdef LinearFit fit
     cdef double found = 0, height = 0, width = 0, lean = 0, lean_x, lean_y, moved, wanted
     cdef double radius, p, q, minor, c, s, x, y, nx, ny, dx, dy, across, row
     cdef int scans, tried
-    memset(&fit, 0, sizeof(fit))
+    memset(fit.solution, 0, sizeof(fit.solution))
     fit.unknowns = 5
     for _ in range(5):
         radius, p, q = ellipse[2], ellipse[3], ellipse[4]
         minor = radius - hypot(p, q)
         if not minor > 1:
-            return 1e3, 1e3, 0.0, 0.0, 0.0, 0.0
+            return ellipse, (1e3, 1e3, 0.0, 0.0, 0.0, 0.0)
         scans = <int>min(4 * floor(radius) + 8, <double>MAX_STEPS)
         fit.count, tried, height, width, lean_x, lean_y = 0, 0, 0, 0, 0, 0
         for scan in range(scans):
-            c, s = cos(2 * M_PI * scan / scans), sin(2 * M_PI * scan / scans)
+            c, s = ON_CIRCLE[scans][scan].x, ON_CIRCLE[scans][scan].y
             x, y = ellipse[0] + (radius + p) * c + q * s, ellipse[1] + q * c + (radius - p) * s
             nx, ny = (radius - p) * c - q * s, (radius + p) * s - q * c
             across = hypot(nx, ny)
@@ -745,7 +952,7 @@ def fit_rim(Image image, double[::1] ellipse, double reach, bint along_rows):
                 lean_x, lean_y = lean_x + step.width * nx, lean_y + step.width * ny
                 fit.count += 1
         if fit.count < 8:
-            return 1e3, 1e3, 0.0, 0.0, 0.0, 0.0
+            return ellipse, (1e3, 1e3, 0.0, 0.0, 0.0, 0.0)
         solve_robustly(&fit)
         moved = 0
         for index in range(5):
@@ -758,29 +965,36 @@ def fit_rim(Image image, double[::1] ellipse, double reach, bint along_rows):
             break
         reach = wanted
     cdef double sigma = fit.scatter * sqrt(max(fit.covariance[0][0], fit.covariance[1][1]))
-    return sigma, fit.scatter, found, height, width, lean
+    return ellipse, (sigma, fit.scatter, found, height, width, lean)
 
 
-def cone_of(const double[:, :] rays):
-    """For rays evenly spread round a rim: the mean direction of the solid angle within them, and
-    the widest and the narrowest half-angle about that; zeros if a ray is not a number."""
-    cdef Py_ssize_t count = rays.shape[0]
+def cone_of(View view, shape):
+    """For an ellipse: a polygon round it; the (3,) mean direction of the solid angle within it; and
+    the widest and the narrowest half-angle about that, which are 0 beyond the lens model."""
+    cdef double x, y, radius, p, q, u, v
+    x, y, radius, p, q = shape
+    cdef Polygon polygon = new_polygon(16)
+    cdef Vec3 rays[16]
     cdef Vec3 axis = Vec3(0, 0, 0)
-    for one in range(count):
-        axis = plus(axis, cross(get_row(rays, one), get_row(rays, (one + 1) % count)))
+    for index in range(16):
+        turn = ON_CIRCLE[16][index]
+        u, v = x + (radius + p) * turn.x + q * turn.y, y + q * turn.x + (radius - p) * turn.y
+        polygon.points[index], rays[index] = Vertex(u, v), view.ray(u, v)
+    for index in range(16):
+        axis = plus(axis, cross(rays[index], rays[(index + 1) % 16]))
     if not dot(axis, axis) > 0:
-        return 0.0, 0.0, 0.0, 0.0, 0.0
-    axis = unit(scaled(dot(axis, get_row(rays, 0)), axis))
+        return polygon, new_array(&axis, 3), 0.0, 0.0
+    axis = unit(scaled(dot(axis, rays[0]), axis))
     # Round an ellipse, the squared sine is a constant and a second harmonic.
     cdef double mean = 0, real = 0, imaginary = 0, cosine, square
-    for one in range(count):
-        cosine = dot(axis, get_row(rays, one))
-        square = (1 - cosine * cosine) / count
+    for index in range(16):
+        cosine, turn = dot(axis, rays[index]), ON_CIRCLE[16][2 * index % 16]
+        square = (1 - cosine * cosine) / 16
         mean += square
-        real += 2 * square * cos(4 * M_PI * one / count)
-        imaginary += 2 * square * sin(4 * M_PI * one / count)
+        real, imaginary = real + 2 * square * turn.x, imaginary + 2 * square * turn.y
     cdef double widest = asin(sqrt(clamp(mean + hypot(real, imaginary), 0, 1)))
-    return axis.x, axis.y, axis.z, widest, asin(sqrt(max(mean - hypot(real, imaginary), 0.0)))
+    cdef double narrowest = asin(sqrt(max(mean - hypot(real, imaginary), 0.0)))
+    return polygon, new_array(&axis, 3), widest, narrowest
 
 
 # The two sides and the two ends of a long, thin light
@@ -788,40 +1002,8 @@ def cone_of(const double[:, :] rays):
 cdef double LEAST_SLOPE = 0.07  # The sine at which a row still crosses a strip.
 
 
-def line_through(const double[:, :] rays):
-    """(5, 3) rays along the straight line that fits `rays`, from end to end, or None.
-
-    The first two rays are near its ends, and do not count in the fit.
-    """
-    cdef Vec3 along = minus(get_row(rays, 1), get_row(rays, 0))
-    cdef Vec3 normal = unit(cross(plus(get_row(rays, 0), get_row(rays, 1)), along))
-    cdef Vec3 middle = unit(cross(along, normal))
-    along = unit(cross(normal, middle))
-    cdef double mm = 0, ma = 0, aa = 0, mn = 0, an = 0, first = 0, last = 0, m, a, n, angle
-    for index in range(rays.shape[0]):
-        ray = get_row(rays, index)
-        m, a, n = dot(ray, middle), dot(ray, along), dot(ray, normal)
-        if m > 0:
-            angle = atan2(a, m)
-            first, last = min(first, angle), max(last, angle)
-            if index > 1:
-                mm, ma, aa, mn, an = mm + m * m, ma + m * a, aa + a * a, mn + m * n, an + a * n
-    cdef double determinant = mm * aa - ma * ma
-    if not determinant > 0:
-        return None
-    cdef double offset = (mn * aa - an * ma) / determinant, tilt = (an * mm - mn * ma) / determinant
-    result = np.empty((5, 3))
-    cdef double[:, ::1] nodes = result
-    for node in range(5):
-        angle = (first + last) / 2 - (last - first) / 2 * cos(M_PI * node / 4)
-        m, a = cos(angle), sin(angle)
-        ray = plus(scaled(m, middle), scaled(a, along))
-        put(&nodes[node, 0], plus(ray, scaled(offset * m + tilt * a, normal)))
-    return result
-
-
 def fit_strip_side(
-    Image image, const double[:, :] curve, double sign, double half_width, double reach,
+    Image image, Curve curve, double sign, double half_width, double reach,
     bint is_striped,
 ):
     """The left (`sign` -1) or right (1) side of a strip that runs along `curve`, or None.
@@ -830,7 +1012,7 @@ def fit_strip_side(
     that line; how many scans count; the share that found a step; and the step's mean height,
     width and inner level.
     """
-    cdef double half_length = on_curve(curve, 0).speed
+    cdef double half_length = curve.at(0).speed
     # The ends are rounded by blur, or by design.
     cdef double kept = max(1 - (2.5 + 0.6 * half_width) / half_length, 0.5), span = reach
     cdef int scans = <int>min(<double>MAX_STEPS, max(6.0, 1.5 * kept * half_length))
@@ -841,7 +1023,7 @@ def fit_strip_side(
         fit.count, height, width, level, before = 0, 1e-9, 0, 0, fit.solution[0]
         for scan in range(scans):
             t = kept * ((2.0 * scan + 1) / scans - 1)
-            at = on_curve(curve, t)
+            at = curve.at(t)
             nx, ny, distance = -sign * at.dy, sign * at.dx, fit.solution[0] + fit.solution[1] * t
             x, y, across = at.x + distance * nx, at.y + distance * ny, 1
             if is_striped and fabs(nx) > LEAST_SLOPE:
@@ -871,10 +1053,9 @@ def fit_strip_side(
     )
 
 
-def fit_strip_end(
-    Image image, double x, double y, double dx, double dy, double half_width, double reach
-):
-    """How far beyond (x, y) a strip ends along (dx, dy); its scatter; its height and width."""
+def fit_strip_end(Image image, start, outward, double half_width, double reach):
+    """How far `outward` from `start` a strip ends; its scatter; the step's height and width."""
+    cdef double x = start.real, y = start.imag, dx = outward.real, dy = outward.imag
     cdef double shift = 0, scatter = 0, height = 0, width = 0
     cdef double total, mean, square, aside, weight, u, v
     for _ in range(3):

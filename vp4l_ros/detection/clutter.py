@@ -9,10 +9,7 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
-from vp4l_ros.detection._outlines import scan_surroundings, step_spread
-from vp4l_ros.detection.blobs import Blob
+from vp4l_ros.detection._outlines import Blob, View
 from vp4l_ros.detection.regions import Exposure
 
 MOST_DOUBT = 7.7  # Nats: with more, a blob is hardly likelier to be a light than not.
@@ -22,11 +19,8 @@ _CROWD_REACH = 25.0  # Pixels at VGA, besides a blob's width. Fittings hang furt
 _AS_BRIGHT = 0.85  # Of a blob's level, for a neighbour to crowd it.
 
 
-def judge_blobs(
-    image: np.ndarray, blobs: list[Blob], exposure: Exposure
-) -> list[tuple[float, str]]:
-    """For each blob, the doubt that it is a light, and the chief reason for that."""
-    centers, peaks = np.array([b.center for b in blobs]), np.array([b.peak for b in blobs])
+def judge_blobs(view: View, blobs: list[Blob], exposure: Exposure) -> list[tuple[float, str]]:
+    """For each blob, the doubt in nats that it is a light, and the chief reason for that."""
     verdicts = []
     for blob in blobs:
         is_above_noise = blob.peak >= exposure.ceiling + exposure.least_height
@@ -37,20 +31,18 @@ def judge_blobs(
         elif blob.peak < _DIMMEST * exposure.top or not is_above_noise:
             verdicts.append((math.inf, "too dim"))
         else:
-            is_near = abs(centers - blob.center) < _CROWD_REACH * exposure.grain + blob.width
-            crowd = np.count_nonzero(is_near & (peaks > _AS_BRIGHT * blob.peak))
-            doubts = _doubts(image, blob, exposure, int(crowd))
+            reach = _CROWD_REACH * exposure.grain + blob.width
+            crowd = blob.count_neighbours(blobs, reach, _AS_BRIGHT * blob.peak)
+            doubts = _doubts(view, blob, exposure, crowd)
             verdicts.append((sum(doubts.values()), max(doubts, key=doubts.__getitem__)))
     return verdicts
 
 
-def _doubts(image: np.ndarray, blob: Blob, exposure: Exposure, crowd: int) -> dict[str, float]:
+def _doubts(view: View, blob: Blob, exposure: Exposure, crowd: int) -> dict[str, float]:
     """In nats, by reason. `crowd` counts the blob and its neighbours."""
     far = 8 * exposure.grain + 0.6 * blob.width
-    inside, halo = scan_surroundings(
-        image, blob.hull, blob.center.real, blob.center.imag, 3 * blob.scale, far
-    )
-    unevenness, cut_share = step_spread(blob.steps)
+    inside, halo = blob.surroundings(view, 3 * blob.scale, far)
+    unevenness, cut_share = blob.step_spread()
     height, span = blob.peak - exposure.ceiling, exposure.top - exposure.ceiling + 1e-9
     dimness = max(exposure.top - blob.peak, 0) / span
     hollowness = _within((exposure.top - inside) / span, 0, 0.5)
@@ -63,7 +55,7 @@ def _doubts(image: np.ndarray, blob: Blob, exposure: Exposure, crowd: int) -> di
         dimness = 0.15 * dimness + 0.4 * max(1 - blob.peak / blob.region.peak, 0)
         hollowness, roughness = _within((blob.peak - inside) / height, 0, 0.5), 0.0
         angularity, grain = angularity / blob.aspect, 1.0
-    # Sizes at VGA. A long line is as telling as a wider blob.
+    # Sizes at VGA. A long line is as unlikely to be clutter as a wider blob is.
     width = max(blob.width, blob.area**0.5 / 3) / grain
     length = _within(blob.length / grain, 1, 150)
     fading = math.log(0.5 / _within(blob.step / height, 0.1, 0.5))
@@ -85,11 +77,11 @@ def _doubts(image: np.ndarray, blob: Blob, exposure: Exposure, crowd: int) -> di
 
 
 def _within(value: float, least: float, most: float) -> float:
-    return min(max(value, least), most)
+    return least if value < least else most if value > most else value
 
 
 def _log_shortfall(size: float, wanted: float) -> float:
-    return math.log(max(wanted / size, 1))
+    return math.log(wanted / size) if size < wanted else 0.0
 
 
 def _blinks(blob: Blob, exposure: Exposure) -> bool:

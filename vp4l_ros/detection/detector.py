@@ -10,22 +10,22 @@ from dataclasses import dataclass, field
 import cv2
 import numpy as np
 
-from vp4l_ros.detection.blobs import Blob
+from vp4l_ros.detection._outlines import Blob, View
+from vp4l_ros.detection._pixels import Face
 from vp4l_ros.detection.levels import find_blobs
 from vp4l_ros.detection.light import Light
 from vp4l_ros.detection.orientation import stripes_run_down
-from vp4l_ros.detection.profiles import Face, row_profile
+from vp4l_ros.detection.profiles import row_profile
 from vp4l_ros.detection.regions import Exposure, Region, cell_size, find_regions
 from vp4l_ros.detection.selection import select_lights
 from vp4l_ros.detection.tracker import Target, Tracker
-from vp4l_ros.detection.view import View
 from vp4l_ros.errors import InputError
 from vp4l_ros.geometry.camera import Camera
 from vp4l_ros.luminaires.luminaire import Shape
 from vp4l_ros.luminaires.observations import RowProfile, Sighting
 
 _JUDGED_EVERY = 5  # Images, while the way that the sensor is read is unknown.
-MIN_IMAGE_SIDE, MAX_IMAGE_ASPECT = 32, 16
+MIN_IMAGE_SIDE, MAX_IMAGE_ASPECT = 32, 16  # Pixels, and the longer side over the shorter.
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,8 @@ class Detector:
         _check_image(image, camera)
         cell = cell_size(image)
         view, exposure, regions = self._search(np.ascontiguousarray(image), camera, cell)
-        blobs = [blob for each in regions for blob in find_blobs(view.image, each, exposure, cell)]
+        view.regions = len(regions)
+        blobs = [blob for region in regions for blob in find_blobs(view, region, exposure, cell)]
         lights, rejected = select_lights(view, blobs, exposure)
         targets = [_target(view, light) for light in lights]
         tracks = self._tracker.follow(stamp_ns, targets, math.hypot(*image.shape))
@@ -69,7 +70,7 @@ class Detector:
             [light.blob.area for light in lights],
             list(_rejections(view, regions, lights, rejected)),
             [view.stored(np.array([light.center.real, light.center.imag])) for light in lights],
-            [view.stored(light.blob.points) for light in lights],
+            [view.stored(light.blob.outline.array()) for light in lights],
         )
 
     def _search(
@@ -79,13 +80,13 @@ class Detector:
             self._image_shape, self._transposed, self._images = image.shape, None, 0
         self._images += 1
         if not self._transposed:
-            exposure, regions = find_regions(image, cell)
+            exposure, regions = find_regions(view := View(image, camera, False), cell)
             if self._transposed is None and self._images % _JUDGED_EVERY == 1:
                 self._transposed = stripes_run_down(image, regions, exposure)
             if not self._transposed:
-                return View(image, camera, False, len(regions)), exposure, regions
-        exposure, regions = find_regions(image := cv2.transpose(image), cell)
-        return View(image, camera, True, len(regions)), exposure, regions
+                return view, exposure, regions
+        exposure, regions = find_regions(view := View(cv2.transpose(image), camera, True), cell)
+        return view, exposure, regions
 
 
 def _check_image(image: np.ndarray, camera: Camera) -> None:
@@ -111,13 +112,14 @@ def _rejections(
     reasons = {blob.region: reason for blob, reason in reversed(rejected)}
     for region in regions:
         if region not in lit and (region.stripes or region not in reasons):
-            middle = complex(*region.outline.mean(0))
-            if not any(light.blob.holds(middle) for light in lights):
+            middle = region.outline.mean()
+            if not any(light.blob.hull.depth(middle) >= 0 for light in lights):
                 reason = reasons.get(region, "too small" if region.is_small else "no sharp edge")
-                yield Rejection(view.stored(region.outline), reason, region.stripes and region.face)
+                outline = view.stored(region.outline.array())
+                yield Rejection(outline, reason, region.face if region.stripes else None)
     for blob, reason in rejected:
         if blob.region in lit or not blob.region.stripes:
-            yield Rejection(view.stored(blob.points), reason)
+            yield Rejection(view.stored(blob.outline.array()), reason)
 
 
 def _target(view: View, light: Light) -> Target:

@@ -5,12 +5,12 @@ from __future__ import annotations
 import cv2
 import numpy as np
 
-from vp4l_ros.detection._outlines import dark_bands
+from vp4l_ros.detection._pixels import dark_bands
 from vp4l_ros.detection.profiles import Bands
 from vp4l_ros.detection.regions import Exposure, Region
 
 _JUDGED = 6  # The most prominent regions.
-_MIN_DEPTH, _DEEP = 0.35, 0.8  # Only three bands must be deep.
+_MIN_DEPTH, _DEEP = 0.35, 0.8  # Of the light's height. Three bands alone must be deep.
 _SQUARE_END = 0.88  # Of the light's breadth: nearly all its rows are this long.
 
 
@@ -18,10 +18,10 @@ def stripes_run_down(image: np.ndarray, regions: list[Region], exposure: Exposur
     """None while no light shows bands that only a rolling shutter explains."""
     if not exposure.is_dark:  # Stripes need a short exposure.
         return None
-    regions = sorted(regions, key=lambda each: -each.peak * each.thickness)[:_JUDGED]
-    boxes = [_surroundings(image, each) for each in regions]
+    regions = sorted(regions, key=lambda region: -region.peak * region.thickness)[:_JUDGED]
+    patches = [_surroundings(image, region) for region in regions]
     for axis, is_down in ((1, False), (0, True)):
-        if any(_is_shutter(each, axis, exposure.ceiling) for each in boxes):
+        if any(_is_shutter(patch, axis, exposure.ceiling) for patch in patches):
             return is_down
     return None
 

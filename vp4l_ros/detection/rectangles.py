@@ -2,93 +2,63 @@
 
 from __future__ import annotations
 
-import math
-
-import cv2
-import numpy as np
-
-from vp4l_ros.detection._edges import (
-    FIT_ENTRIES,
-    IS_SHARP,
-    MAX_SCANS,
-    SIGMA,
-    curve_at,
-    edge_sigmas,
-    fit_edge,
-)
-from vp4l_ros.detection.blobs import Blob
-from vp4l_ros.detection.light import Edges, Light
+from vp4l_ros.detection._edges import MAX_SCANS, Edges, curve_between
+from vp4l_ros.detection._outlines import Blob, View
+from vp4l_ros.detection._pixels import sample_face
+from vp4l_ros.detection.light import Light
 from vp4l_ros.detection.marker import find_marker
-from vp4l_ros.detection.outline import Outline, trace_outline
-from vp4l_ros.detection.profiles import sample_face
-from vp4l_ros.detection.view import NODES, View
+from vp4l_ros.detection.sides import RoughSides, find_sides
 from vp4l_ros.luminaires.luminaire import STRIP_ASPECT, Shape
+from vp4l_ros.luminaires.observations import Sighting, Silhouette
 
-_NODE_WEIGHTS = np.column_stack([1 - NODES, 1 + NODES]) / 2
-_ENOUGH_SCANS = 32  # For each edge of a light among many.
+_ENOUGH_SCANS = 32  # For each edge of a light among many. A lone one gets MAX_SCANS.
 _OUTLINE_SIGMA = 0.7  # Pixels, of a side that only the blob's outline gives.
 _MOST_AREA, _MOST_AREA_IF_CUT = 1.4, 3.0  # Within the four edges, over that of the blob's hull.
-_STRAY = 2.0  # Times the outline's own uncertainty.
-_SPREAD = 1 / math.sqrt(3)  # The standard deviation of t along an edge.
-_UNSEEN = np.full((4, FIT_ENTRIES), np.nan)
+_STRAY = 2.0  # How far an edge may lie outside the outline, in that outline's own uncertainty.
 
 
-def measure_rectangle(view: View, blob: Blob, base: float) -> Light | None:
+def measure_rectangle(view: View, blob: Blob, silhouette: Silhouette) -> Light | None:
     """None unless its edges are sharp, straight and where its outline is."""
-    outline = trace_outline(blob, view)
-    fits = _fit_edges(view, blob, outline) if outline else None
-    if fits is None:
+    sides = find_sides(view, blob)
+    edges = _fit_edges(view, blob, sides) if sides else None
+    if edges is None:
         return None
-    is_strip = blob.aspect >= STRIP_ASPECT
-    if is_strip:
-        lengths = np.nan_to_num(np.hypot(*(fits[:, :2] - fits[:, 2:4]).T))
-        fits = np.roll(fits, int(lengths.argmax()) % 2, axis=0)
-    edges = Edges(view, fits[:, :SIGMA].reshape(4, 2, 2, 2))
-    whole = not math.isnan(sum(fits[:, 0].tolist()))
-    polygon = edges.polygon if whole else blob.hull
+    shape = Shape.STRIP if blob.aspect >= STRIP_ASPECT else Shape.RECTANGLE
+    if shape == Shape.STRIP:
+        edges.make_first_long()
+    if not edges.join():
+        return None
+    is_whole, stripes = edges.are_all_seen, blob.region.stripes
+    polygon = edges.polygon if is_whole else blob.hull
     # A corner may lie outside the image, but not far: that would be a sliver of something else.
     most = (_MOST_AREA_IF_CUT if blob.is_cut else _MOST_AREA) * blob.area / min(blob.solidity, 1)
-    if not (edges.are_sound and cv2.contourArea(polygon) < most and _follow_outline(fits, blob)):
-        return None
-    center = blob.center if blob.is_cut else edges.middle(blob.center)
-    face = sample_face(view.image, polygon, base, exact=whole)
-    marker = find_marker(view.image, face, blob.area) if face and whole else None
-    levels, saturated = (face.levels, face.saturated) if face else (np.zeros(1), 0.0)
-    sigmas, growth = edge_sigmas(fits, levels, saturated)
-    shape = Shape.STRIP if is_strip else Shape.RECTANGLE
-    return Light(blob, face, edges.sighting(sigmas, growth, shape, marker), center)
-
-
-def _follow_outline(fits: np.ndarray, blob: Blob) -> bool:
-    """Whether no edge has strayed into the halo, or onto something beside the light."""
-    stripes = blob.region.stripes
+    # Nor may an edge have strayed into the halo, or onto something beside the light.
     reach = _STRAY * (blob.scale + blob.softness) + (stripes.widest if stripes else 0)
-    return all(
-        math.isnan(point[0]) or cv2.pointPolygonTest(blob.hull, point, True) > -reach
-        for point in fits[:, :4].reshape(8, 2).tolist()
+    if not (polygon.area() < most and edges.stray(blob.hull) < reach):
+        return None
+    face = sample_face(view, polygon, is_whole)
+    marker = find_marker(face, blob.area) if face and is_whole else None
+    marker_ray = None if marker is None else view.ray_through(marker)
+    growth = (
+        edges.judge_errors(*face.swing(), face.saturated) if face else edges.judge_errors(0, 0, 0)
     )
+    sighting = Sighting(0, *edges.arrays(), growth, marker_ray, shape=shape, silhouette=silhouette)
+    return Light(blob, face, sighting, blob.center if blob.is_cut else edges.middle(blob.center))
 
 
-def _fit_edges(view: View, blob: Blob, outline: Outline) -> np.ndarray | None:
-    """A row for each of the four edges, of NaN if it was not seen."""
-    curves, inward = view.curves(_NODE_WEIGHTS @ outline.ends), -1.0 if view.transposed else 1.0
-    most = max(MAX_SCANS * 2 // max(view.regions, 2), _ENOUGH_SCANS)
-    fits = _UNSEEN.copy()
-    for slot, curve in zip(outline.slots, curves, strict=True):
-        fit_edge(view.image, curve, inward, blob.width, most, fits[slot])
-    flags = fits[:, IS_SHARP:].tolist()
-    failed = [slot for slot in outline.slots if not all(flags[slot])]
-    seen = len(outline.slots) - len(failed)
-    if outline.is_closed and seen >= 2:
-        for slot in failed:
-            fits[slot, :IS_SHARP] = _side_of_outline(curves[slot], inward)
-        return fits
-    fits[failed] = np.nan
-    return fits if seen >= (2 if blob.is_cut else 3) else None
-
-
-def _side_of_outline(curve: np.ndarray, inward: float) -> list[float]:
-    """In place of an edge that bloom or a dim face has spoilt."""
-    ends = [curve_at(curve, t) for t in (-_SPREAD, _SPREAD)]
-    points = [(x - depth * dy, y + depth * dx) for depth in (0, inward) for x, y, dx, dy, _ in ends]
-    return [*np.ravel(points), _OUTLINE_SIGMA, abs(2 * curve[1, 1]), 2.0, 0.0, 0.0]
+def _fit_edges(view: View, blob: Blob, sides: RoughSides) -> Edges | None:
+    """None if too few of them are sharp and straight."""
+    scans = max(MAX_SCANS * 2 // max(view.regions, 2), _ENOUGH_SCANS)
+    edges, failed = Edges(view), {}
+    for slot, (start, end) in zip(sides.slots, sides.ends, strict=True):
+        curve = curve_between(view, sides.faced, start, end)
+        if not edges.fit(slot, curve, blob.width, scans):
+            failed[slot] = curve
+    fitted = len(sides.slots) - len(failed)
+    if sides.is_closed and fitted >= 2:
+        for slot, curve in failed.items():  # Bloom or a dim face has spoilt these.
+            edges.assume(slot, curve, _OUTLINE_SIGMA)
+        return edges
+    for slot in failed:
+        edges.forget(slot)
+    return edges if fitted >= (2 if blob.is_cut else 3) else None

@@ -5,39 +5,38 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from vp4l_ros.detection._edges import curve_at, fit_strip_end, fit_strip_side, line_through
-from vp4l_ros.detection.blobs import Blob
-from vp4l_ros.detection.light import Edges, Light
-from vp4l_ros.detection.profiles import Bands, sample_face
-from vp4l_ros.detection.view import View
+from vp4l_ros.detection._edges import Edges, centre_line, fit_strip_end, fit_strip_side
+from vp4l_ros.detection._outlines import Blob, Polygon, View
+from vp4l_ros.detection._pixels import sample_face
+from vp4l_ros.detection.light import SHARP_WIDTH, Light
+from vp4l_ros.detection.profiles import Bands
 from vp4l_ros.luminaires.luminaire import STRIP_ASPECT, Shape
+from vp4l_ros.luminaires.observations import Sighting, Silhouette
 
-_MAX_POINTS = 60
+_MAX_POINTS = 60  # A longer outline is thinned to about so many, for its centre line.
 _SPREAD = 0.5  # The standard deviation of t over the scans of a side.
 _MIN_FOUND = 0.35  # Of the scans along a side.
-_SHARP_WIDTH = 1.5  # Pixels from a quarter to three quarters of a step, through a fair lens.
 _BLUR_WIDTH = 2.1  # Pixels that such a lens gives a line of no width.
-_SIGMA_FLOOR, _END_FLOOR = 0.012, 0.08  # Pixels.
+_SIGMA_FLOOR, _END_FLOOR = 0.012, 0.08  # Pixels: the least error of a side, and of an end.
+_ALONG_SIDE = (-1, -0.5, 0, 0.5, 1)  # The values of t that outline the face, which a lens bends.
 
 
 class _Side(NamedTuple):
-    """In pixels and grey levels, as fit_strip_side gives them."""
+    """In pixels and grey levels."""
 
-    distance: float
-    slope: float
-    scatter: float
-    scans: float
-    found: float
-    height: float
-    width: float
-    level: float
+    distance: float  # From the centre line, at t = 0.
+    slope: float  # The change of that with t.
+    scatter: float  # Of the scans about that line.
+    scans: float  # How many of them count.
+    found: float  # The share of them that found a step.
+    height: float  # Of the step, on average.
+    width: float  # Likewise.
+    level: float  # Inside the step.
 
 
-def measure_strip(view: View, blob: Blob, base: float) -> Light | None:
+def measure_strip(view: View, blob: Blob, silhouette: Silhouette) -> Light | None:
     """None unless its sides are straight and distinct."""
-    curve = _centre_line(view, blob)
+    curve = centre_line(view, blob, 1 + len(blob.outline) // _MAX_POINTS)
     if curve is None:
         return None
     stripes = blob.region.stripes
@@ -50,59 +49,47 @@ def measure_strip(view: View, blob: Blob, base: float) -> Light | None:
     if len(sides) < 2:
         return None
     width = sides[0].distance + sides[1].distance
-    if min(each.found for each in sides) < _MIN_FOUND or width <= 0:
+    if min(side.found for side in sides) < _MIN_FOUND or width <= 0:
         return None
-    if max(each.scatter for each in sides) > 0.4 + 0.1 * width + (stripes.depth if stripes else 0):
+    if max(side.scatter for side in sides) > 0.4 + 0.1 * width + (stripes.depth if stripes else 0):
         return None
 
-    softness = max((sides[0].width + sides[1].width) / 2 - _SHARP_WIDTH, 0)
+    softness = max((sides[0].width + sides[1].width) / 2 - SHARP_WIDTH, 0)
     thinness = math.exp(-((width / (2 * _BLUR_WIDTH)) ** 4))
     # Blur widens a thin strip: take that out, and say how little the width is known.
     excess = (width - math.sqrt(max(width**2 - thinness * _BLUR_WIDTH**2, 0.5))) / 2
-    clipped = min(each.level for each in sides) > 245
+    clipped = min(side.level for side in sides) > 245
     growth = 0.05 + 0.35 * thinness + softness + clipped * (0.8 + min(2 * blob.softness, width / 3))
 
     def side_point(side: int, t: float, depth: float = 0.0) -> complex:
-        x, y, dx, dy, _ = curve_at(curve, t)
         distance = max(sides[side].distance + sides[side].slope * t - excess, -width) - depth
-        return complex(x, y) + complex(-dy, dx) * (2 * side - 1) * distance
+        return curve.point(t, (2 * side - 1) * distance)
 
-    points, sigmas = np.full((4, 2, 2), complex(np.nan, np.nan)), np.full((4, 2), np.nan)
+    edges = Edges(view)
     for side, sign in enumerate((1, -1)):
-        points[2 * side] = [
-            [side_point(side, sign * t, depth) for t in (-_SPREAD, _SPREAD)] for depth in (0, 1)
-        ]
-        sigmas[2 * side] = _side_sigmas(sides, side, stripes, abs(2 * curve[1, 1]), width)
+        first, last = -sign * _SPREAD, sign * _SPREAD
+        points = side_point(side, first), side_point(side, last)
+        deeper = side_point(side, first, 1), side_point(side, last, 1)
+        edges.put(
+            2 * side, points, deeper, *_side_sigmas(sides, side, stripes, curve.row_span, width)
+        )
         middle = (side_point(0, sign) + side_point(1, sign)) / 2
-        outward = sign * complex(*curve_at(curve, sign)[2:4])
+        outward = sign * curve.tangent(sign)
         if end := _find_end(view, blob, middle, outward, width, sides):
-            aside = 1j * outward * max(0.3 * width, 0.5)
-            place = middle + end[0] * outward
-            points[2 * side + 1] = np.add.outer([place, place - outward], [-aside, aside])
+            place, aside = middle + end[0] * outward, 1j * outward * max(0.3 * width, 0.5)
+            points = place - aside, place + aside
+            deeper = points[0] - outward, points[1] - outward
             # Perspective may skew an end, which is too short to show it.
-            sigmas[2 * side + 1] = 0.05 + 0.2 * abs(aside), math.hypot(end[1], 0.7 * growth)
-    if view.transposed:
-        points, sigmas = points[[0, 3, 2, 1], :, ::-1], sigmas[[0, 3, 2, 1]]
-    edges = Edges(view, np.ascontiguousarray(points)[..., None].view(float))
-    if not edges.are_sound:
+            alone, whole = 0.05 + 0.2 * abs(aside), math.hypot(end[1], 0.7 * growth)
+            edges.put(2 * side + 1, points, deeper, alone, whole)
+    if not edges.join():
         return None
-    steps = np.linspace(-1, 1, 5).tolist()
-    ring = [side_point(side, (1 - 2 * side) * t) for side in (0, 1) for t in steps]
-    face = sample_face(view.image, np.array(ring)[:, None].view(float), base)
+    ring = [side_point(side, (1 - 2 * side) * t) for side in (0, 1) for t in _ALONG_SIDE]
     is_strip = blob.length >= STRIP_ASPECT * (width - 2 * excess) or blob.is_cut
-    sighting = edges.sighting(sigmas, growth, Shape.STRIP if is_strip else Shape.RECTANGLE)
-    return Light(blob, face, sighting, blob.center if blob.is_cut else edges.middle(blob.center))
-
-
-def _centre_line(view: View, blob: Blob) -> np.ndarray | None:
-    """The image of the straight line through the blob, from one end to the other."""
-    along = blob.points @ [math.cos(blob.heading), math.sin(blob.heading)]
-    stride = 1 + len(along) // _MAX_POINTS
-    rays = view.rays(blob.points[[along.argmin(), along.argmax(), *range(0, len(along), stride)]])
-    if (nodes := line_through(rays)) is None:
-        return None
-    curve = view.curves(nodes)
-    return curve if np.abs(curve[1:]).max() < 2 * blob.length else None
+    shape = Shape.STRIP if is_strip else Shape.RECTANGLE
+    sighting = Sighting(0, *edges.arrays(), growth, shape=shape, silhouette=silhouette)
+    center = blob.center if blob.is_cut else edges.middle(blob.center)
+    return Light(blob, sample_face(view, Polygon(ring)), sighting, center)
 
 
 def _side_sigmas(
@@ -137,15 +124,11 @@ def _find_end(
         unlit = stripes.widest * min(max((stripes.depth - 0.5) / 0.25, 0), 1)
         return -0.3, 0.5 * blob.scale + 0.5 * min(unlit / sine, unlit + 2 * width)
     shift, scatter, height, softness = fit_strip_end(
-        view.image, *_parts(middle), *_parts(outward), width / 2, 3 + blob.scale + 0.25 * width
+        view.image, middle, outward, width / 2, 3 + blob.scale + 0.25 * width
     )
     # A lower step than the sides' is a gap before the next module, or a tube that fades.
-    shallowness = max(1 - height / min(each.height for each in sides), 0)
+    shallowness = max(1 - height / min(side.height for side in sides), 0)
     if shallowness > 0.85:
         return 0.0, 1 + 0.5 * width
-    doubt = math.hypot(_END_FLOOR, 0.5 * scatter, max(softness - _SHARP_WIDTH, 0), shallowness)
+    doubt = math.hypot(_END_FLOOR, 0.5 * scatter, max(softness - SHARP_WIDTH, 0), shallowness)
     return shift, doubt + (stripes.depth * stripes.widest if stripes else 0)
-
-
-def _parts(point: complex) -> tuple[float, float]:
-    return point.real, point.imag

@@ -90,9 +90,10 @@ def linearize_views(
     cdef double[::1] plane_cosines = result[1]
 
     cdef Vec3 velocity, spin, first_plane, still, by_ray, by_origin
+    cdef Residual residual
     cdef double length, width, stretch, shrink, row, delay, magnified
     cdef double* out
-    cdef Py_ssize_t image, face, turn
+    cdef Py_ssize_t index, image, face, turn
     cdef int slot
     for index in range(tables.shape[0]):
         image, face, turn = image_of[index], face_of[index], turns[index]
