@@ -107,6 +107,7 @@ CASES = {
     "mixed shapes, carried": (Case(replace(MIXED, carried_at=CARRIED_AT)), 500),
     "panels, rendered": (Case(replace(BASE, fast=False)), 10),
     "mixed shapes, rendered": (Case(replace(MIXED, fast=False)), 10),
+    "a regular grid": (Case(replace(BASE, ceiling=replace(PERFECT, fitting_error=0.01))), 80),
     "a perfect grid": (Case(replace(BASE, seconds=8, ceiling=PERFECT)), 500),
     "another building's map": (Case(replace(BASE, seconds=8), other_building=True), 500),
     "30 luminaires": (_sized(6, 6), 40),

@@ -48,7 +48,7 @@ def test_one_luminaire_that_sends_its_place_needs_no_map(vp4l, shared_data, tmp_
     monkeypatch.chdir(shared_data / "survey-faults/one_luminaire_no_map")
     vp4l(*json.loads(Path("command.json").read_text()), "--trajectory", tmp_path / "out.tum")
     poses = load_tum(tmp_path / "out.tum")
-    assert len(poses.positions) >= 35  # The coordinates take 24 of the 60 images.
+    assert len(poses.positions) == 36  # The coordinates take 24 of the 60 images.
     assert np.linalg.norm(poses.positions - [41.3, -17.4, 0], axis=1).max() < 0.015
     assert poses.rotations.as_rotvec()[:, 2] == pytest.approx(0.04, abs=0.003)
 
@@ -67,7 +67,7 @@ def test_a_stored_calibration_is_kept_or_outgrown(
     monkeypatch.chdir(shared_data / "survey-faults" / name)
     words = json.loads(Path("command.json").read_text())[:-2]  # Without its output bag.
     output = vp4l(*words, "--trajectory", tmp_path / "out.tum", "--json")
-    assert output.lines[0]["poses"] >= output.lines[0]["images"] - 4 * bool(cause)
+    assert output.lines[0]["poses"] == output.lines[0]["images"]
     assert cause in output.err if cause else not output.err
     distances = compare(load_tum(tmp_path / "out.tum"), load_tum(Path("truth.tum"))).distances
     assert np.sqrt(np.mean(distances**2)) < 0.008

@@ -9,7 +9,7 @@ import pytest
 from benchmarks import event_faults as faults
 from benchmarks import steady
 from benchmarks.faults import KINDS, faulty_run
-from benchmarks.runs import PLANAR, run
+from benchmarks.runs import PLANAR, WRONG, run
 from benchmarks.starts import ROBOT
 from vp4l_ros import Pose
 from vp4l_ros.localization import tracking
@@ -50,17 +50,24 @@ class Straight(Drive):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_no_kind_of_fault_gives_a_confident_wrong_pose(kind):
-    assert not faulty_run(kind, seed=len(kind)).wrong_times
+    result = faulty_run(kind, seed=len(kind))
+    assert not result.wrong_times
+    if kind.startswith("image stamps"):  # They are wrong from the first image on.
+        assert "set stamp_offset" in result.warnings
+    else:  # Every other fault that stops the poses comes after a second.
+        assert np.median(result.distances[:5]) < 0.1
 
 
 @pytest.mark.parametrize("seed", [1118, 101112, 101167, 201183, 401158, 504088, 504141, 504282])
 def test_a_robot_carried_to_a_like_view_waits_for_more(seed):
-    assert not faulty_run("carried", seed).wrong_times
+    result = faulty_run("carried", seed)
+    assert (len(result.distances) > 5, result.wrong_times) == (True, [])
 
 
 @pytest.mark.parametrize("seed", [101059, 101066])
 def test_a_start_under_a_moved_luminaire_is_weighed_against_its_neighbours(seed):
-    assert not faulty_run("a luminaire unmapped, and one moved", seed).wrong_times
+    result = faulty_run("a luminaire unmapped, and one moved", seed)
+    assert (np.linalg.norm(result.errors[-1]) < WRONG, result.wrong_times) == (True, [])
 
 
 def test_as_installed_the_truth_lies_in_the_ellipse_as_often_as_stated():

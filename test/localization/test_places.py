@@ -5,22 +5,27 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.runs import run
+from benchmarks.runs import run, without_odometry
 from benchmarks.shaped_drives import shaped_run
 from benchmarks.starts import (
     BASE,
     CASES,
     NARROW,
     ROBOT,
+    WIDE,
     Case,
     changed_ceiling,
     start,
     surveyed_drive,
 )
 from vp4l_ros import Pose
-from vp4l_ros.localization.estimate import State
+from vp4l_ros.localization.engine import Engine
+from vp4l_ros.localization.estimate import Estimate, State
 from vp4l_ros.localization.events import InitialPose, Now, Sightings
+from vp4l_ros.localization.playback import play_back
+from vp4l_ros.simulation.ceiling import Ceiling
 from vp4l_ros.simulation.drive import START_NS, Drive, DriveSettings
+from vp4l_ros.simulation.drive_events import drive_events
 
 TURN = Pose.from_xy_yaw(0, 0, 0.7).rotation
 
@@ -44,8 +49,12 @@ def test_a_rendered_start_is_found():
     assert (outcome.metres < 5, outcome.wrong) == (True, False)
 
 
-def test_the_map_of_another_building_gives_no_pose():
-    assert not any(start(CASES["another building's map"][0], seed).poses for seed in range(3))
+def test_the_map_of_another_building_gives_no_pose_where_its_own_does():
+    other = CASES["another building's map"][0]
+    other = replace(other, settings=replace(other.settings, seconds=4))
+    for seed in range(2):
+        assert not start(other, seed).poses
+        assert start(replace(other, other_building=False), seed).metres < 4
 
 
 def test_a_perfect_grid_stays_ambiguous_and_shows_its_candidates():
@@ -55,19 +64,71 @@ def test_a_perfect_grid_stays_ambiguous_and_shows_its_candidates():
     assert "driving on" in last.reason
 
 
-@pytest.mark.parametrize("moved_by", [(0, 0, 0), (0.7, 0.4, 0.5), (2.4, 0, 0)])
-def test_a_saved_pose_is_used_at_once_unless_the_lights_overrule_it(moved_by):
-    drive = surveyed_drive(Case(replace(BASE, camera=NARROW)), 41)
-    saved = InitialPose(
-        Pose.from_xy_yaw(*moved_by[:2], 0)
-        @ drive.base_pose(0)
-        @ Pose.from_xy_yaw(0, 0, moved_by[2]),
-        saved=True,
-    )
-    result = run(drive, ROBOT, fault=lambda events: [(saved, Now(0, 0)), *events])
-    assert np.linalg.norm(result.errors[-1]) < 0.02
-    assert (result.availability == 1) == (not any(moved_by)) or moved_by[0] == 2.4
-    assert moved_by[0] == 2.4 or not result.wrong_times
+def from_saved_pose(moved_by, seed=41, camera=WIDE):
+    drive = surveyed_drive(Case(replace(BASE, seconds=5, camera=camera)), seed)
+    x, y, turn = moved_by
+    pose = Pose.from_xy_yaw(x, y, 0) @ drive.base_pose(0) @ Pose.from_xy_yaw(0, 0, turn)
+    saved = (InitialPose(pose, saved=True), Now(0, 0))
+    return run(drive, ROBOT, fault=lambda events: [saved, *events])
+
+
+def is_unconfirmed(estimate):
+    return any("unconfirmed" in warning for warning in estimate.warnings)
+
+
+def test_a_saved_pose_is_used_at_once_and_is_unconfirmed_until_the_lights_alone_agree():
+    result = from_saved_pose((0, 0, 0), camera=NARROW)
+    assert (result.availability, result.distances.max() < 0.05) == (1, True)
+    assert is_unconfirmed(result.estimates[0])
+    assert not result.estimates[-1].warnings
+
+
+def test_the_lights_overrule_a_saved_pose_that_does_not_fit():
+    result = from_saved_pose((0.7, 0.4, 0.5))
+    assert (np.linalg.norm(result.errors[-1]) < 0.02, result.wrong_times) == (True, [])
+
+
+@pytest.mark.parametrize("seed", range(41, 45))
+def test_a_saved_pose_in_the_next_cell_ends_at_the_first_light_that_disagrees(seed):
+    result = from_saved_pose((2.4, 0, 0), seed)
+    errors = np.linalg.norm(result.errors, axis=1)
+    wrong = np.flatnonzero(errors > 0.3)
+    assert all(is_unconfirmed(result.estimates[index]) for index in wrong)
+    assert list(wrong) == list(range(len(wrong)))  # Once stopped, it never resumes.
+    assert errors[-1] < 0.03
+
+
+def test_an_initial_pose_widens_while_a_robot_with_no_odometry_sees_nothing():
+    for seed in range(3):
+        drive = surveyed_drive(Case(replace(BASE, seconds=6, blind_at=0, blind_seconds=2.5)), seed)
+        result = run(drive, ROBOT, drive.base_pose(0), fault=without_odometry)
+        assert result.distances.max() < 0.05
+
+
+@pytest.mark.parametrize("is_told", [True, False])
+def test_a_robot_that_stands_after_a_carry_is_localized_as_soon_as_it_starts_again(is_told):
+    class SetDown(Drive):
+        def _on_route(self, time, carried):
+            return super()._on_route(min(time, 1), carried)
+
+    ceiling = Ceiling(plain_share=is_told)
+    drive = SetDown(replace(BASE, seconds=3, carried_at=1, ceiling=ceiling))
+    engine = Engine(drive.map, replace(ROBOT, initial_pose=drive.base_pose(0)))
+    list(play_back(engine, (events := list(drive_events(drive, drive.moments(), None)))[:-30]))
+    if is_told:
+        engine.add(InitialPose(drive.base_pose(2) @ Pose.from_xy_yaw(0.3, -0.2, 0.2)), Now(0, 0))
+    else:
+        engine.forget_pose()
+    first = next(out for out, _ in play_back(engine, events[-30:]) if isinstance(out, Estimate))
+    assert first.pose.distance_to(drive.base_pose(2)) < 0.03
+
+
+def test_more_lights_than_the_filter_matches_are_neither_clutter_nor_dark():
+    dense = Ceiling(16, 16, (0.7, 0.9), shapes="downlights", plain_share=1, shifted_share=0.1)
+    drive = Drive(replace(BASE, seconds=2, route="eight", ceiling=dense))
+    result = run(drive, ROBOT, drive.base_pose(0))
+    assert (result.availability > 0.5, result.distances.max() < 0.03) == (True, True)
+    assert "would update" not in result.warnings
 
 
 def test_tracking_goes_on_under_a_changed_ceiling_and_says_that_the_map_is_old():
@@ -103,7 +164,10 @@ def test_a_moved_luminaire_that_is_alone_in_view_is_not_believed(seed):
 
 
 def test_a_moved_luminaire_is_doubted_even_as_the_first_light_after_a_long_dark_start():
-    assert changed_ceiling(70109).wrong_times == []
+    result = changed_ceiling(70109)
+    last = result.estimates[-1]
+    assert (last.pose or last.candidates[0]).distance_to(result.truths[-1]) < 0.05
+    assert not result.wrong_times
 
 
 def test_a_new_light_that_is_met_again_and_again_never_outweighs_the_mapped_ones():

@@ -21,7 +21,7 @@ LAYERS = [
     "estimation",
     "solvers",
 ]
-LAYERS += ["localization", "mapping", "pipeline", "formats", "messages", "bags"]
+LAYERS += ["matching", "localization", "mapping", "pipeline", "formats", "messages", "bags"]
 LAYERS += ["simulation", "evaluation", "paper", "checks", "nodes", "__version__", "cli"]
 LAYERS += ["__init__", "__main__"]
 ROS = re.compile(r"rclpy|tf2_ros|cv_bridge|\w+_(msgs|interfaces)")

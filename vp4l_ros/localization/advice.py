@@ -11,6 +11,7 @@ from vp4l_ros.localization.hypotheses import Hypotheses
 from vp4l_ros.localization.hypothesis import Hypothesis
 from vp4l_ros.localization.published import raised_by
 from vp4l_ros.luminaires.reading_problem import Problem
+from vp4l_ros.matching.chances import CHANCES
 from vp4l_ros.solvers.choice import WHAT_SETTLES
 from vp4l_ros.solvers.pyramid import luminaire_in_camera
 
@@ -30,6 +31,10 @@ class Adviser:
     ) -> str:
         """`former` last gave a pose, and `count` poses now fit."""
         self._had_initial_pose |= any(each.initial for each in hypotheses.all)
+        if former and former is hypotheses.best and former.alias_odds > CHANCES.wrong_pose:
+            return (
+                "the robot may be at a like place, as after a carry; an ID or driving on will show"
+            )
         if former in hypotheses.all:
             return "the lights in view do not fit the pose"
         if count and not hypotheses.candidates:
@@ -53,15 +58,13 @@ class Adviser:
         for number in self._misplaced_ids(frame, winner):
             yield f"luminaire {number} is not where the map has it (moved or reflected): not used"
         yield from _mount_warnings(frame, winner)
-        if winner:
-            clutter, off = winner.evidence.clutter, winner.evidence.off
-            if clutter.trials > _ENOUGH_LIGHTS and clutter.met > _POOR_FIT:
-                yield "many lights are not where the map has any: `vp4l map` would update the map"
-            if off.trials > _ENOUGH_LIGHTS and off.met > _POOR_FIT:
-                yield (
-                    "many mapped luminaires are off, hidden or gone: if that lasts, the map no "
-                    "longer fits, and `vp4l map` would update it"
-                )
+        if winner and winner.is_unconfirmed:
+            yield "the saved pose is unconfirmed: the lights fit it, but may fit other places too"
+        if winner and (off := winner.evidence.off).trials > _ENOUGH_LIGHTS and off.mean > _POOR_FIT:
+            yield (
+                "many mapped luminaires are off, hidden or gone: if that lasts, the map no "
+                "longer fits, and `vp4l map` would update it"
+            )
 
     def _misplaced_ids(self, frame: Frame, winner: Hypothesis | None) -> list[int]:
         self._misfit_since_ns = {

@@ -15,7 +15,8 @@ import numpy as np
 from vp4l_ros.estimation.lens import LENS_PROPORTIONS
 from vp4l_ros.estimation.variables import LENS, MOUNT
 from vp4l_ros.localization.belief import MOUNT_HEIGHT_COLUMN, Belief
-from vp4l_ros.localization.settings import CHANCES, LocalizerSettings
+from vp4l_ros.localization.settings import LocalizerSettings
+from vp4l_ros.matching.chances import CHANCES
 
 _WINDOW = 3.0  # Metres and radians of driving, after which the earlier time is moved up.
 _COLUMNS = slice(MOUNT_HEIGHT_COLUMN + 1, MOUNT_HEIGHT_COLUMN + 3 + len(LENS_PROPORTIONS))

@@ -11,10 +11,10 @@ from vp4l_ros.geometry._geometry import depths_in_field, widen_field
 from vp4l_ros.geometry.pose import Pose
 from vp4l_ros.luminaires.observations import Sighting
 
-# Beyond this slant, lights are found and mapped too unreliably for their absence to mean anything.
-OVERHEAD = math.cos(math.radians(55))
 _DIRECTIONS = np.exp(1j * np.linspace(0, 2 * np.pi, 24, endpoint=False)).view(float).reshape(-1, 2)
 _MARGIN = 0.04  # Radians inside the outermost ray, within which a light is sure to be found.
+# Further from overhead, an upward camera finds lights too unreliably for them to be weighed.
+_LOWEST_RISE = math.cos(math.radians(55))
 
 
 class FieldOfView:
@@ -22,12 +22,16 @@ class FieldOfView:
 
     def __init__(self) -> None:
         self._reach = np.zeros(len(_DIRECTIONS))
+        self.lowest_rise = 0.0  # The sine of the elevation above which lights are weighed.
 
-    def widen(self, sightings: Sequence[Sighting]) -> None:
+    def widen(self, sightings: Sequence[Sighting], mount: Pose | None) -> None:
         if sightings:
-            rays = np.concatenate([each.ray_table for each in sightings])
+            rays = np.concatenate([sighting.ray_table for sighting in sightings])
             widen_field(rays, _DIRECTIONS, self._reach)
+            # A camera that looks ahead has only low lights to go by.
+            highest = float(rays[:, :3].dot(mount.rotation[2]).max()) if mount else 1.0
+            self.lowest_rise = max(self.lowest_rise, _LOWEST_RISE * highest)
 
     def shows(self, camera: Pose, points: np.ndarray) -> np.ndarray:
         """Whether lights at these points (n, 3) of the map would be sure to be found."""
-        return depths_in_field(points, camera, OVERHEAD, _DIRECTIONS, self._reach) > _MARGIN
+        return depths_in_field(points, camera, self.lowest_rise, _DIRECTIONS, self._reach) > _MARGIN

@@ -56,6 +56,7 @@ class Frame:
     map: LuminaireMap
     field_of_view: FieldOfView
     settings: LocalizerSettings
+    is_still: bool = False  # By odometry or, with none, because a light is where it was.
 
     @property
     def stamp_ns(self) -> int:

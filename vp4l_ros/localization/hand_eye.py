@@ -25,7 +25,8 @@ from vp4l_ros.estimation._models import step_terms
 from vp4l_ros.estimation.gates import gate
 from vp4l_ros.geometry.pose import Pose
 from vp4l_ros.localization.intake.odometry import Odometry
-from vp4l_ros.localization.settings import CHANCES, LocalizerSettings, uncalibrated
+from vp4l_ros.localization.settings import LocalizerSettings, uncalibrated
+from vp4l_ros.matching.chances import CHANCES
 
 RECALIBRATE = (
     "the calibration no longer fits, as when the camera is knocked or its images change: "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -14,29 +15,29 @@ from vp4l_ros.localization.calibration_check import CalibrationCheck
 from vp4l_ros.localization.estimate import Estimate, State
 from vp4l_ros.localization.events import InitialPose
 from vp4l_ros.localization.field_of_view import FieldOfView
-from vp4l_ros.localization.frame import Frame, pair_by_track
+from vp4l_ros.localization.frame import Frame, SeenLight, pair_by_track
 from vp4l_ros.localization.hand_eye import RECALIBRATE, HandEye
 from vp4l_ros.localization.hypotheses import Hypotheses
-from vp4l_ros.localization.hypothesis import UNCONFIRMED, Hypothesis
+from vp4l_ros.localization.hypothesis import WRONG, Hypothesis
 from vp4l_ros.localization.intake.capture import Break, Capture
 from vp4l_ros.localization.intake.odometry import Odometry
-from vp4l_ros.localization.motion import motion_between
-from vp4l_ros.localization.places.search import PlaceSearch
+from vp4l_ros.localization.motion import Motion, motion_between
 from vp4l_ros.localization.prediction import predict
 from vp4l_ros.localization.published import base_at_stamp
+from vp4l_ros.localization.recognition import Places, PlaceSearch
 from vp4l_ros.localization.ride import Ride
-from vp4l_ros.localization.settings import CHANCES, LocalizerSettings, uncalibrated
+from vp4l_ros.localization.settings import SPREADS, LocalizerSettings, uncalibrated
 from vp4l_ros.localization.starts import can_anchor
 from vp4l_ros.localization.tracking import Filter
 from vp4l_ros.luminaires.luminaire_map import LuminaireMap
 from vp4l_ros.luminaires.reading_problem import Problem
+from vp4l_ros.matching.chances import CHANCES
 
 _log = logging.getLogger(__name__)
-_ID_PATIENCE_NS = 1_000_000_000
+_ID_PATIENCE_NS = 1_000_000_000  # A first pose waits so long for IDs that are being read.
 _TRANSFORM_SIGMA = 0.2  # Metres: map to odom lasts to this, even where poses are set to end sooner.
-_SUSPICIOUS_CLUTTER = 0.2  # A share of the lights.
-_DRIVING = 0.1  # In m/s or rad/s.
-_MAX_SIGMA = 0.3  # Metres, with the mount's and the clock's share.
+_STILL = 0.02  # In m/s and rad/s.
+_POOR_FIT = 0.2  # The share of clutter from which even a slight chance of an alias is looked into.
 
 
 class Localizer:
@@ -47,6 +48,7 @@ class Localizer:
         self._field_of_view, self._hand_eye = FieldOfView(), HandEye(settings)
         self._search = PlaceSearch(luminaire_map)
         self._frame: Frame | None = None
+        self._winner: Hypothesis | None = None  # It holds nearly all the probability.
         self._is_calibrated, self._is_stale = settings != uncalibrated(settings), False
         self._lag_ns = 0  # By which all images have come after their stamps, where that is long.
         self._start_up = InitialPose(settings.initial_pose) if settings.initial_pose else None
@@ -58,9 +60,11 @@ class Localizer:
             self._hypotheses.predict(frame)
             self._take_initial_pose(frame)
             self._hypotheses.correct(frame)
-            self._hypotheses.propose(frame)
-            self._recognize_place(frame)
-            self._hypotheses.prune(frame)
+            places = self._recognize_place(frame)
+            self._hypotheses.propose(frame, places)
+            self._hypotheses.prune()
+            is_driving = frame.motion.twist is not None and not frame.is_still
+            self._winner = self._hypotheses.decide(is_driving and len(self._map) > 1)
             self._check_calibration(frame)
             self._compare_with_odometry(frame)
         except np.linalg.LinAlgError:
@@ -69,7 +73,9 @@ class Localizer:
         return self._estimate(frame)
 
     def start_again(self, initial: InitialPose | None) -> None:
-        self._hypotheses, self._adviser, self._initial = Hypotheses(), Adviser(), initial
+        self._hypotheses = Hypotheses(self._search.index.density)
+        self._adviser, self._initial = Adviser(), initial
+        self._winner = None
         self._search.stop()
         self._compared: Filter | None = None
         self._awaiting_ids_since_ns: int | None = None
@@ -88,7 +94,7 @@ class Localizer:
 
     def holds_until(self, stamp_ns: int) -> bool:
         """Whether odometry alone can carry the latest pose to this time."""
-        frame, winner = self._frame, self._hypotheses.winner
+        frame, winner = self._frame, self._winner
         if frame is None or winner is None:
             return False
         since = (frame.stamp_ns, stamp_ns, frame.capture.odometry, stamp_ns)
@@ -113,13 +119,14 @@ class Localizer:
         if before and before.capture.odometry is not odometry:
             motion = replace(motion, step=None)
         lights = pair_by_track(capture, self._map)
-        self._field_of_view.widen([light.sighting for light in lights])
-        self._frame = Frame(capture, lights, motion, self._map, self._field_of_view, self._settings)
+        self._field_of_view.widen([light.sighting for light in lights], capture.mount)
+        site = (self._map, self._field_of_view, self._settings)
+        self._frame = Frame(capture, lights, motion, *site, _is_still(motion, lights, before))
         return self._frame
 
     def _resume(self, capture: Capture) -> None:
         after = capture.after
-        winner = self._hypotheses.winner
+        winner = self._winner
         offset = self._hand_eye.correction.values[0]
         self._hand_eye, self._lag_ns = HandEye(self._settings), 0
         if after == Break.CLOCK_STEP:
@@ -132,25 +139,29 @@ class Localizer:
 
     def _take_initial_pose(self, frame: Frame) -> None:
         if self._initial:
-            self._hypotheses.all.append(Hypothesis.from_initial_pose(self._initial, frame))
+            self._hypotheses.all += Hypothesis.from_initial_pose(self._initial, frame)
             self._initial = None
 
-    def _recognize_place(self, frame: Frame) -> None:
-        """While there is no pose, or one that may be in the wrong cell of a grid."""
-        hypotheses = self._hypotheses
-        best = max(hypotheses.all, key=lambda each: each.log_odds, default=None)
-        winner = hypotheses.winner
-        if winner and not _may_be_aliased(winner):
+    def _recognize_place(self, frame: Frame) -> Places | None:
+        """The search runs while the robot may well be elsewhere than any hypothesis has it."""
+        hypotheses, best = self._hypotheses, self._hypotheses.best
+        is_poor = best and (best.is_unconfirmed or best.evidence.clutter.mean > _POOR_FIT)
+        least = CHANCES.negligible if is_poor else CHANCES.wrong_pose / 4
+        is_needed = hypotheses.elsewhere > least or (best and best.is_unconfirmed)
+        if hypotheses.may_have_jumped or not (is_needed or (best and best.is_vague)):
             self._search.stop()
-        elif pose := self._search.update(frame, best.initial if best else None):
-            if winner and winner.pose.distance_to(pose) < _MAX_SIGMA:
-                winner.log_aliased = 2 * UNCONFIRMED
-            else:
-                hypotheses.add_recognized(pose, frame)
+            return None
+        if self._search.is_new:  # What an earlier search found stays counted.
+            for hypothesis in hypotheses.all:
+                hypothesis.searched = 0.0
+        region = next((h.initial for h in hypotheses.all if h.initial), None)
+        if places := self._search.update(frame, region):
+            hypotheses.weigh_places(places, frame)
+        return places
 
     def _check_calibration(self, frame: Frame) -> None:
         """A filter that has outgrown its calibration starts afresh where it is, without it."""
-        winner = self._hypotheses.winner
+        winner = self._winner
         if winner is None or not self._is_calibrated or self._hand_eye.correction.fault:
             return
         if winner is not self._published:
@@ -159,7 +170,10 @@ class Localizer:
             self._settings = uncalibrated(self._settings)
             self._calibration, self._is_stale = CalibrationCheck(self._settings), True
             frame = replace(frame, settings=self._settings)
-            winner.filter = Filter(Belief.around(winner.pose, np.repeat([0.1, 0.03], 3), frame))
+            sigmas = np.repeat([0.1, 0.03], 3)
+            winner.filter = Filter(
+                Belief.around(winner.pose, sigmas, frame, SPREADS.unknown_height / 5)
+            )
             winner.filter.correct(frame)
 
     def _compare_with_odometry(self, frame: Frame) -> None:
@@ -177,7 +191,7 @@ class Localizer:
             )
 
     def _estimate(self, frame: Frame) -> Estimate:
-        capture, winner = frame.capture, self._hypotheses.winner
+        capture, winner = frame.capture, self._winner
         correction = self._hand_eye.correction
         candidates = self._hypotheses.candidates or self._search.candidates
         warnings = (
@@ -216,54 +230,41 @@ class Localizer:
         if capture.odometry and capture.mount and sigma < max(limit, _TRANSFORM_SIGMA):
             travel = capture.odometry.at(frame.stamp_ns).pose
             estimate = replace(estimate, map_from_travel=pose @ travel.inverse())
-        if sigma > limit or widest_sigma(covariance) > _MAX_SIGMA:
+        if sigma > limit or widest_sigma(covariance) > WRONG:
             return replace(estimate, reason="the pose is less certain than max_position_sigma")
         return replace(estimate, pose=pose, covariance=covariance)
 
     def _doubt(self, winner: Hypothesis, frame: Frame) -> str:
-        """Why the best hypothesis must wait for evidence that is about to come."""
-        capture = frame.capture
-        if winner.filter.slipped:
-            return "the view moved further than odometry says"
+        """Why the clock rules the pose out, or why a first one waits for what is about to show."""
+        capture, correction = frame.capture, self._hand_eye.correction
         speed = np.abs(winner.filter.belief.variables[TWIST]).max() if capture.odometry else 0.0
-        correction = self._hand_eye.correction
-        risk = (
-            correction.harmful_chance * min(speed * correction.harmful_offset / _MAX_SIGMA, 1) ** 2
-        )
+        risk = correction.harmful_chance * min(speed * correction.harmful_offset / WRONG, 1) ** 2
         if risk > CHANCES.tolerated:
             return "the images' stamps may be wrong; a turn or a change of speed will show it"
-        if winner.log_aliased > UNCONFIRMED:
-            return "the lights changed at once, as when carried; an ID or driving on will show"
-        if (
-            winner is not self._published
-            and len(winner.evidence.ids) < 2
-            and _ids_are_due(winner, frame)
-        ):
+        if winner is not self._published and _ids_are_due(winner, frame):
             self._awaiting_ids_since_ns = self._awaiting_ids_since_ns or frame.stamp_ns
             if frame.stamp_ns - self._awaiting_ids_since_ns < _ID_PATIENCE_NS:
                 return "reading the luminaires' IDs"
         if (
-            speed > _DRIVING
-            and winner is not self._published
-            and len(self._map) > 1
-            and self._hypotheses.rests_on_one_light
-        ):
-            return "one light alone puts the robot off the initial pose; driving on will show"
-        if (
             not self._published
+            and risk > CHANCES.wrong_pose
             and capture.odometry
             and capture.mount
-            and risk > CHANCES.wrong_pose
             and self._hand_eye.is_on_trial(frame.stamp_ns, capture.odometry, capture.until_ns)
         ):
             return "checking the images' stamps against odometry"
         return ""
 
 
-def _may_be_aliased(hypothesis: Hypothesis) -> bool:
-    if hypothesis.log_aliased == UNCONFIRMED:
-        return hypothesis.evidence.clutter.met >= _SUSPICIOUS_CLUTTER
-    return hypothesis.log_aliased > UNCONFIRMED
+def _is_still(motion: Motion, lights: list[SeenLight], before: Frame | None) -> bool:
+    if motion.twist is not None:
+        return bool(np.abs(motion.twist).max() < _STILL)
+    earlier = before.lights[:3] if before else []
+    return any(
+        math.dist(old.sighting.direction, new.sighting.direction) < 3 * _STILL * motion.seconds
+        for old in earlier
+        for new in lights[:3]
+    )
 
 
 def _view_fixes_pose(tracked: Filter) -> bool:
@@ -274,4 +275,5 @@ def _view_fixes_pose(tracked: Filter) -> bool:
 
 def _ids_are_due(winner: Hypothesis, frame: Frame) -> bool:
     modulated = any(match.luminaire.modulation != "none" for match in winner.filter.matches)
-    return frame.any_light_has(Problem.READING) or (modulated and not winner.identified)
+    ids = len(winner.evidence.ids)
+    return (ids < 2 and frame.any_light_has(Problem.READING)) or (modulated and not ids)

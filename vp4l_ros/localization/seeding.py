@@ -1,9 +1,10 @@
-"""New hypotheses: from a vague one and the lights in view, or from a luminaire's ID."""
+"""Filters for new hypotheses: within a vague one's region, or from a luminaire's ID."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,85 +13,73 @@ from vp4l_ros.estimation.matches import Match, best_turns
 from vp4l_ros.estimation.variables import POSE
 from vp4l_ros.estimation.view_fit import fit_views
 from vp4l_ros.geometry.pose import Pose
-from vp4l_ros.localization.association import with_matches
+from vp4l_ros.localization.association import slacks_of, with_matches
 from vp4l_ros.localization.belief import Belief
-from vp4l_ros.localization.evidence import AS_EXPECTED
 from vp4l_ros.localization.frame import Frame, SeenLight
-from vp4l_ros.localization.hypothesis import Hypothesis, first_match_gain
-from vp4l_ros.localization.settings import CHANCES, SPREADS
+from vp4l_ros.localization.hypothesis import SAME_HEADING, SAME_PLACE, Hypothesis
+from vp4l_ros.localization.settings import SPREADS, uncalibrated
 from vp4l_ros.localization.starts import SLICE_SIGMA, Start, can_anchor, on_ceiling, starts_for
 from vp4l_ros.localization.survey import Survey
 from vp4l_ros.localization.tracking import Filter
 from vp4l_ros.luminaires.luminaire import Shape
+from vp4l_ros.matching.chances import CHANCES
 from vp4l_ros.solvers.refined import solve_sightings
 from vp4l_ros.solvers.result import Evidence
 from vp4l_ros.solvers.single_view import candidates_from, marker_agrees
 
 MAX_HYPOTHESES = 32
-_ANCHORS = 3
-_NEGLIGIBLE = -12.0  # Nats below the likeliest pose of a region.
-_MOST_FOR_EXACT = 3.5  # Nats: alone, that must never choose among the cells of a grid.
-_START_ERROR = 0.15  # Metres, in planar mode.
+_ANCHORS = 3  # Prominent lights that are tried, in case some are clutter.
 _LOOSE = np.array([0.3, 0.3, 0.3, 0.1, 0.1, 0.1])  # Of a fitted seed, so that it pulls nothing.
-_NEARLY_LEVEL = np.array([0.3, 0.3, 0.1, 0.03, 0.03, 0.1])  # Where the light cannot show the tilt.
-_SEED_SLACK = 0.005
-_MIRROR_COST = 14.0  # A mirror solution this much worse is a thousand times less likely.
+_NEARLY_LEVEL = np.array([0.3, 0.3, 0.1, 0.03, 0.03, 0.1])  # Where no light can show the tilt.
 
 
-def seeds_within(parent: Hypothesis, frame: Frame, taken: list[Pose]) -> list[Hypothesis]:
-    """Every pose in the parent's region from which a prominent light is a mapped luminaire.
+def filters_within(parent: Hypothesis, found: np.ndarray | None, frame: Frame) -> list[Filter]:
+    """One for each pose in the parent's region from which some lights are mapped luminaires.
 
-    Those near a pose that is `taken` are left out.
+    `found` are the search's poses (n, 3), if it has just run. They need two lights, but only their
+    directions. One light gives a pose by its edges.
     """
-    lights = [
-        each
-        for each in frame.lights
-        if can_anchor(each.sighting) and (each.anonymous or each.luminaire)
-    ]
     # Only a robot is known to be nearly level, without which a part of a light fixes no pose.
-    lights = [each for each in lights if frame.capture.mount or each.sighting.is_whole]
-    lights.sort(key=lambda light: not light.sighting.is_whole)
+    lights = [
+        light
+        for light in sorted(frame.lights, key=lambda light: not light.sighting.is_whole)
+        if can_anchor(light.sighting) and (light.anonymous or light.luminaire)
+        if frame.capture.mount or light.sighting.is_whole
+    ]
     # A light is tried again when more is seen or known of it, or beside it.
-    keys = [
+    keys = frozenset(
         hash((light.track, light.sighting.edge_count, light.anonymous, len(lights)))
         for light in lights[:_ANCHORS]
-    ]
-    if parent.tried.issuperset(keys):
-        return []
-    parent.tried = set(keys)
-    region, slack = parent.region, _START_ERROR if frame.planar else 5 * _START_ERROR
+    )
+    is_new, parent.tried = not keys <= parent.tried, keys
+    region = parent.region.widened(SAME_PLACE * (1 if frame.planar else 5), SAME_HEADING / 3)
+    least = region.log_density(region.center) + math.log(CHANCES.negligible)
+    rows = [] if found is None else found[region.log_densities(found) > least].tolist()
     starts = [
         start
-        for light in lights[:_ANCHORS]
+        for light in lights[: _ANCHORS * is_new]
+        if not (rows and light.sighting.spot)
         for start in _starts_near(light, parent, frame)
-        if region.log_chance(start.base, slack) > _NEGLIGIBLE * (1 if frame.planar else 4)
+        if region.log_density(start.base) > least
     ]
+    height = frame.capture.base_height
+    starts += [Start(Pose.from_xy_yaw(x, y, yaw, height), []) for x, y, yaw in rows]
     if len(_distinct(starts)) > MAX_HYPOTHESES:
         return []
-    seeds = []
-    for tracked, _ in _fitted(starts, frame, taken):
-        chance = region.log_chance(tracked.belief.pose)
-        if chance > _NEGLIGIBLE:
-            odds = parent.log_odds + chance + first_match_gain(region)
-            odds += min(region.log_gain_if_exact(tracked.belief.pose), _MOST_FOR_EXACT)
-            seeds.append(
-                Hypothesis(tracked, odds, parent.evidence.copy(), seeded_at=tracked.belief.pose)
-            )
-    return seeds
+    return [tracked for tracked, _ in _fitted(starts, frame)]
 
 
-def seeds_from_id(light: SeenLight, frame: Frame) -> list[Hypothesis]:
-    """Every twin, with log-odds against "none of these" that leave out the lights' own terms."""
-    fitted = list(_fitted(_starts_from_id(light, frame), frame, []))
-    least = min((cost for _, cost in fitted), default=0.0)
-    filters = [tracked for tracked, cost in fitted if cost < least + _MIRROR_COST]
-    marked = [
-        any(marker_agrees(match, each.belief.camera) for match in each.matches) for each in filters
-    ]
-    chances = np.where(marked, 1, CHANCES.wrong_marker) if any(marked) else np.ones(len(filters))
-    # The light put the seed where it is, so it earns nothing for lying there.
-    odds = np.log(chances / max(chances.sum(), 1)) - AS_EXPECTED
-    return [Hypothesis(*each) for each in zip(filters, odds.tolist(), strict=True)]
+def filters_from_id(light: SeenLight, frame: Frame) -> list[tuple[Filter, float]]:
+    """Every twin, with its share of the probability."""
+    if not (light.sighting.is_whole or (frame.planar and can_anchor(light.sighting))):
+        return []
+    fitted = list(_fitted(_starts_from_id(light, frame), frame))
+    # The mirror solution of one view counts unless it fits far worse.
+    most = min((cost for _, cost in fitted), default=0.0) + gate(2, CHANCES.false_rejection)
+    filters = [tracked for tracked, cost in fitted if cost < most]
+    marked = [any(marker_agrees(m, f.belief.camera) for m in f.matches) for f in filters]
+    chances = np.where(marked, 1, CHANCES.wrong_marker if any(marked) else 1)
+    return list(zip(filters, (chances / chances.sum()).tolist(), strict=True))
 
 
 def _starts_near(light: SeenLight, parent: Hypothesis, frame: Frame) -> Iterator[Start]:
@@ -113,8 +102,8 @@ def _starts_from_id(light: SeenLight, frame: Frame) -> list[Start]:
         return list(starts_for(light, luminaire, level, frame))
     if not luminaire.is_disc:
         found = candidates_from(sighting, luminaire, Evidence()) if not sighting.spot else []
-        return [Start(each.fit.pose @ to_base, [each.match]) for each in found]
-    seen = [(each.sighting, each.luminaire) for each in frame.lights if each.luminaire]
+        return [Start(twin.fit.pose @ to_base, [twin.match]) for twin in found]
+    seen = [(other.sighting, other.luminaire) for other in frame.lights if other.luminaire]
     return [
         Start(
             camera @ to_base,
@@ -127,49 +116,60 @@ def _starts_from_id(light: SeenLight, frame: Frame) -> list[Start]:
 def _distinct(starts: Iterable[Start]) -> list[Start]:
     kept: list[Start] = []
     for start in starts:
-        if not any(_is_near(start.base, each.base) for each in kept):
+        if not any(_is_near(start.base, other.base) for other in kept):
             kept.append(start)
     return kept
 
 
 def _is_near(one: Pose, other: Pose) -> bool:
-    return one.distance_to(other) < _START_ERROR and one.angle_to(other) < 0.1
+    return one.distance_to(other) < SAME_PLACE and one.angle_to(other) < SAME_HEADING
 
 
-def _fitted(starts: list[Start], frame: Frame, taken: list[Pose]) -> Iterator[tuple[Filter, float]]:
-    """A filter for each start that fits, having weighed the whole image, and the start's cost."""
-    found = list(taken)
-    for height_sigma in (SPREADS.camera_height, SPREADS.unknown_height)[: 1 + frame.planar]:
+def _fitted(starts: list[Start], frame: Frame) -> Iterator[tuple[Filter, float]]:
+    """A filter for each start that fits, having weighed the whole image, and the start's cost.
+
+    If none does, whole lights are tried again with no trust in the mount's height or calibration.
+    """
+    for height_sigma in (SPREADS.camera_height, SPREADS.unknown_height):
+        found: list[Pose] = []
+        retries = [s for s in starts if s.matches and s.matches[0].sighting.is_whole]
         for start in starts:
-            if any(_is_near(start.base, each) for each in found):
+            if any(_is_near(start.base, pose) for pose in found):
                 continue
-            pose, cost = _fit(start, frame, height_sigma)
+            pose, cost = _fit(start, frame, height_sigma) if start.matches else (start.base, 0.0)
             freedom = sum(int(np.count_nonzero(m.sighting.ray_table[:, 4])) for m in start.matches)
             if cost < gate(freedom, CHANCES.false_rejection):
-                tracked = Filter(
-                    _belief(start._replace(base=pose), frame, height_sigma), start.matches
-                )
+                belief = _belief(start._replace(base=pose), frame, height_sigma)
+                tracked = Filter(belief, start.matches)
                 tracked.correct(frame)
                 if tracked.matches:
                     found.append(tracked.belief.pose)
+                    retries *= not start.matches
                     yield tracked, cost
-        starts = [] if found else [each for each in starts if each.matches[0].sighting.is_whole]
+        starts, frame = retries, replace(frame, settings=uncalibrated(frame.settings))
 
 
 def _belief(start: Start, frame: Frame, height_sigma: float, scale: float = 1.0) -> Belief:
-    first = start.matches[0]
-    shows_tilt = first.luminaire.shape == Shape.RECTANGLE and first.sighting.is_whole
-    sigmas = scale * _LOOSE if shows_tilt or not frame.capture.mount else _NEARLY_LEVEL.copy()
-    if first.luminaire.is_disc and len(start.matches) == 1:
+    sigmas = _NEARLY_LEVEL.copy()
+    if not start.matches:  # The search has placed it.
+        sigmas[[0, 1, 5]] /= 3
+    elif not frame.capture.mount or _shows_tilt(start.matches[0]):
+        sigmas = scale * _LOOSE
+    if len(start.matches) == 1 and start.matches[0].luminaire.is_disc:
         sigmas[[0, 1, 5]] = 1.0, 1.0, SLICE_SIGMA
     return Belief.around(start.base, sigmas, frame, height_sigma)
 
 
+def _shows_tilt(match: Match) -> bool:
+    return match.luminaire.shape == Shape.RECTANGLE and match.sighting.is_whole
+
+
 def _fit(start: Start, frame: Frame, height_sigma: float) -> tuple[Pose, float]:
     belief, views = with_matches(_belief(start, frame, height_sigma, 3), start.matches, Survey())
-    problem = (views, belief.variables, belief.layout, belief.as_prior(), _SEED_SLACK)
+    problem = (views, belief.variables, belief.layout, belief.as_prior())
     try:
-        fit = fit_views(*problem, linear_range=0.01, max_steps=8)
+        slacks = slacks_of(start.matches, SPREADS.gate / 4)
+        fit = fit_views(*problem, slacks, linear_range=0.01, max_steps=8)
     except np.linalg.LinAlgError:  # A start that is far from any fit may run away.
         return start.base, math.inf
     return fit.variables[POSE][0], fit.cost

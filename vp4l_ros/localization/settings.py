@@ -1,4 +1,4 @@
-"""What users set, and the few assumptions from which the gates and weights follow."""
+"""What users set, and the standard deviations that the filter assumes."""
 
 from __future__ import annotations
 
@@ -43,32 +43,6 @@ def uncalibrated(settings: LocalizerSettings) -> LocalizerSettings:
 
 
 @dataclass(frozen=True)
-class Chances:
-    """Probabilities. Raising one makes the localizer slower to rule that event out."""
-
-    wrong_pose: float = 1e-3  # A pose is published when all other accounts hold less than this...
-    tolerated: float = 0.1  # ...and those that waiting cannot test, less than this.
-    false_rejection: float = 1e-3  # Of a right match, by a gate.
-    clutter: float = 0.1  # A light is not in the map. The share met so far soon counts for more.
-    light_off: float = 0.1  # A mapped luminaire in view is not seen. Likewise.
-    accidental_match: float = 0.2  # Clutter lies at a luminaire's place, as it does on a grid.
-    accidental_pattern: float = 0.02  # Two pieces of clutter lie to each other as luminaires do.
-    wrong_modulation: float = 0.05  # A light has stripes, or lacks them, against the map's word.
-    misplaced_id: float = 3e-4  # A luminaire that sends its ID was moved, or is a reflection.
-    wrong_marker: float = 3e-5  # A dark patch lies just where a twin has its marker.
-    wrong_initial_pose: float = 1e-3  # It lies outside what its covariance admits.
-    exact_initial_pose: float = 0.2  # It is right to a few centimetres, as at a dock.
-    unmapped_place: float = 0.5  # A robot with no pose is under a like ceiling that the map lacks.
-    moved_while_off: float = 0.05  # Since a pose was saved.
-    carried_in_view: float = 1e-13  # The robot jumped while it went on following the same lights...
-    carried_while_blind: float = 1e-5  # ...while it followed none...
-    carried_at_a_break: float = 0.05  # ...or when all lights were suddenly others.
-    gross_clock_offset: float = 0.01  # Stamps are far further off than stamp_sigma.
-    stale_calibration: float = 0.01  # The mount, the lens or the clock has changed since.
-    wrong_odometry: float = 1e-3  # The view does not move as odometry says at all.
-
-
-@dataclass(frozen=True)
 class Spreads:
     """Standard deviations, in metres, radians and seconds. Less is steadier, and more brittle."""
 
@@ -85,7 +59,9 @@ class Spreads:
     spin_up: float = 1.5  # ...and of turning speed.
     slip: float = 0.04  # Of a sudden slip or bump, which alpha1 to alpha4 need not cover...
     slip_angle: float = math.radians(1)  # ...and of the turn that goes with it.
+    careful_start: float = 0.12  # Of an initial pose that was given with care...
+    careful_start_angle: float = math.radians(4)  # ...and of its heading.
     row_time: float = 25e-6  # Where it is not given. Sensors range to 35 µs, read either way.
 
 
-CHANCES, SPREADS = Chances(), Spreads()
+SPREADS = Spreads()

@@ -9,15 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vp4l_ros.estimation.matches import Match, best_turns, can_be
+from vp4l_ros.estimation.matches import Match, can_be
 from vp4l_ros.geometry.pose import Pose
 from vp4l_ros.geometry.vectors import following, unit
 from vp4l_ros.localization.frame import Frame, SeenLight
 from vp4l_ros.luminaires.luminaire import Luminaire, Shape
 from vp4l_ros.luminaires.observations import Sighting
 
-_PARTNERS = 3
-_SPACING_ERROR = (0.06, 0.04)  # Metres, and a share, by which two lights' distance may be off.
 _SLICES = 12  # Of heading, for a lone disc.
 SLICE_SIGMA = 0.4 * math.tau / _SLICES
 _MIN_RISE = 0.05
@@ -44,14 +42,11 @@ def starts_for(light: SeenLight, luminaire: Luminaire, base: Pose, frame: Frame)
         return
     match = Match(sighting, luminaire)
     place = on_ceiling(sighting.direction, camera, luminaire.center[2])
-    others = [each for each in frame.lights if each is not light and each.sighting.is_whole]
-    for partner in others[:_PARTNERS]:
-        yield from _from_pair(match, place, partner, base, frame)
-    if not others and frame.motion.twist is not None:  # Driving will show the heading.
+    is_named = sum(other.luminaire is not None for other in frame.lights) > 1
+    if is_named or frame.motion.twist is not None:  # Another ID, or driving, will show the heading.
         for index in range(_SLICES):
-            yield Start(
-                _aligned(base, place, luminaire.center, math.tau * index / _SLICES), [match]
-            )
+            turn = math.tau * index / _SLICES
+            yield Start(_aligned(base, place, luminaire.center, turn), [match])
 
 
 def on_ceiling(ray: np.ndarray, camera: Pose, height: float) -> np.ndarray:
@@ -79,27 +74,6 @@ def _from_edges(
             base, on_ceiling(ray, camera, target[2]), target, cmath.phase(1j * along / facing)
         )
         yield Start(pose, [Match(sighting, luminaire, turn)])
-
-
-def _from_pair(
-    first: Match, place: np.ndarray, partner: SeenLight, base: Pose, frame: Frame
-) -> Iterator[Start]:
-    camera, center, sighting = base @ frame.mount, first.luminaire.center, partner.sighting
-    rough = math.dist(on_ceiling(sighting.direction, camera, center[2]), place)
-    nearby = (
-        frame.map.within(center, 1.5 * rough + 0.5) if partner.anonymous else [partner.luminaire]
-    )
-    for other in nearby:
-        if other is None or other.id == first.luminaire.id or not can_be(sighting, other):
-            continue
-        seen = complex(*(on_ceiling(sighting.direction, camera, other.center[2]) - place)[:2])
-        mapped = complex(*(other.center - center)[:2])
-        # Where both are known by ID, the fit may also correct the height.
-        share = _SPACING_ERROR[1] if partner.anonymous else 0.5
-        if abs(abs(seen) - abs(mapped)) < _SPACING_ERROR[0] + share * abs(mapped):
-            pose = _aligned(base, place, center, cmath.phase(mapped / seen))
-            turn = best_turns(pose @ frame.mount, [(sighting, other)])[0][0]
-            yield Start(pose, [first, Match(sighting, other, turn)])
 
 
 def _aligned(base: Pose, point: np.ndarray, target: np.ndarray, turn: float) -> Pose:

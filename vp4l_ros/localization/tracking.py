@@ -54,7 +54,7 @@ class Filter:
     ignored: frozenset[int] = frozenset()  # Tracks that it takes for clutter, wherever they lie.
     _seen_ns: dict[int, int] = field(default_factory=dict)  # By luminaire.
     _view_sigma: float = math.inf  # Metres to which the latest image alone fixed the place.
-    _fixes: int = 0
+    fixes: int = 0  # Images that have corrected it.
     _unreviewed_path: float = 0.0
 
     @property
@@ -142,9 +142,9 @@ class Filter:
     def _review(self, frame: Frame) -> None:
         """Learn the survey's error, and let go of the luminaires that have left the view."""
         self._seen_ns |= {match.luminaire.id: frame.stamp_ns for match in self.matches}
-        self._fixes += 1
+        self.fixes += 1
         luminaires = self.belief.luminaires
-        if self._fixes > _EARLY_REVIEWS and self._fixes % _REVIEW_EVERY:
+        if self.fixes > _EARLY_REVIEWS and self.fixes % _REVIEW_EVERY:
             return
         self.survey, self.belief = self.survey.reviewed(
             self.belief, self.matches, self._unreviewed_path, self.slack

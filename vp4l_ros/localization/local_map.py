@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import cmath
 import math
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
@@ -15,22 +15,21 @@ from vp4l_ros.estimation.variables import LUMINAIRES
 from vp4l_ros.geometry.pose import Pose
 from vp4l_ros.localization.belief import Belief
 from vp4l_ros.localization.evidence import expected_in_view
-from vp4l_ros.localization.field_of_view import OVERHEAD
 from vp4l_ros.localization.frame import Frame, SeenLight
-from vp4l_ros.localization.places.index import PlaceIndex
 from vp4l_ros.localization.starts import can_anchor, on_ceiling
 from vp4l_ros.localization.survey import Survey, outline_sigmas
 from vp4l_ros.localization.tracking import Filter
 from vp4l_ros.luminaires.luminaire import Luminaire, Shape
 from vp4l_ros.luminaires.luminaire_map import LuminaireMap
 from vp4l_ros.luminaires.observations import Identity, Sighting
+from vp4l_ros.matching.lights import Constellation, Lights, has_a_place
 
-_MAX_LIGHTS, _MAX_KEYFRAMES = 18, 150
+_MAX_LIGHTS, _MAX_KEYFRAMES = 16, 150
 _KEYFRAME_PATH, _KEYFRAME_NS = 0.12, 120_000_000  # Metres and radians together; or so long.
 _APART = 0.25  # Metres within which a light is one that is known already.
 _KNOWN_SIZE, _LEAST_HEIGHT_SIGMA = 0.005, 0.01  # Metres.
 _ANGLE_SIGMAS = (0.002, 0.002, 0.2)  # Of a new light, about x, y and z.
-_LOST = 0.25  # Metres of uncertainty, past which new lights no longer join the old.
+_LONGEST_DARK = 8.0  # Metres and radians with no match, after which new lights do not join the old.
 
 
 @dataclass(frozen=True)
@@ -58,14 +57,18 @@ class Keyframe:
 class LocalMap:
     """It takes the floor to be level."""
 
-    def __init__(self, index: PlaceIndex, frame: Frame) -> None:
-        self._index, self._height = index, frame.map.usual_height
+    def __init__(self, mapped: Sequence[Luminaire], frame: Frame) -> None:
+        """Of the `mapped` luminaires it takes only the usual height and sizes."""
+        heights = np.array([luminaire.center[2] for luminaire in mapped])
+        self._height, self._only_sizes = float(np.median(heights)), _only_sizes(mapped)
+        spread = math.sqrt(np.mean((heights - self._height) ** 2))
+        self._height_sigma = math.hypot(spread, _LEAST_HEIGHT_SIGMA)
         self._survey = _Unsurveyed()
         belief = Belief.around(Pose.identity(), np.zeros(6), self._levelled(frame, []))
         self.filter = Filter(belief, survey=self._survey, memory=(_MAX_LIGHTS, 10**18))
         self.luminaires: list[Luminaire] = []  # As they now seem, in the belief's order.
         self.keyframes: deque[Keyframe] = deque(maxlen=_MAX_KEYFRAMES)
-        self.path = 0.0
+        self.path = self._lit_path = 0.0  # Metres and radians so far, and to the latest match.
         # The robot may have jumped, so the lights no longer belong together.
         self.is_broken = False
         self._keyframe = (-math.inf, 0)  # The path and the stamp at the latest.
@@ -81,7 +84,8 @@ class LocalMap:
         if not (due or frame.stamp_ns - self._keyframe[1] > _KEYFRAME_NS):
             return False
         self._keyframe, camera = (self.path, frame.stamp_ns), tracked.belief.camera
-        self.is_broken = tracked.belief.position_sigma > _LOST and not tracked.matches
+        self._lit_path = self.path if tracked.matches else self._lit_path
+        self.is_broken = self.path - self._lit_path > _LONGEST_DARK
         if not frame.lights:
             tracked.matches = ()
             return False
@@ -106,6 +110,14 @@ class LocalMap:
         )
         return True
 
+    def constellation(self) -> Constellation:
+        belief = self.filter.belief
+        columns = belief.layout.columns[LUMINAIRES][:, :3].ravel()
+        covariance = belief.covariance[np.ix_(columns, columns)]
+        covariance += np.diag(np.repeat([light.wander**2 for light in self.luminaires], 3))
+        prior = (self._height, self._height_sigma)
+        return Constellation(Lights.of(self.luminaires), covariance, prior)
+
     def _levelled(self, frame: Frame, luminaires: list[Luminaire] | None) -> Frame:
         """The frame in planar mode, with no IDs, and under these luminaires."""
         frame = replace(frame, settings=replace(frame.settings, planar=True))
@@ -117,17 +129,22 @@ class LocalMap:
     def _new_lights(self, frame: Frame, camera: Pose) -> list[Luminaire]:
         new: list[Luminaire] = []
         for light in frame.lights:
-            overhead = camera.rotation[2] @ light.sighting.direction > OVERHEAD
+            overhead = (
+                camera.rotation[2] @ light.sighting.direction > frame.field_of_view.lowest_rise
+            )
             if light.track in self.filter.tracks or not (overhead and can_anchor(light.sighting)):
                 continue
             found = self._guessed(light.sighting, camera)
-            if found and all(
-                math.dist(found[0].center[:2], each.center[:2]) > _APART
-                for each in self.luminaires + new
+            if (
+                found
+                and has_a_place(found[0])
+                and all(
+                    math.dist(found[0].center[:2], each.center[:2]) > _APART
+                    for each in self.luminaires + new
+                )
             ):
                 luminaire, size_sigma = found
-                height_sigma = math.hypot(self._index.height_sigma, _LEAST_HEIGHT_SIGMA)
-                sigmas = [1, 1, height_sigma, *_ANGLE_SIGMAS, size_sigma, size_sigma]
+                sigmas = [1, 1, self._height_sigma, *_ANGLE_SIGMAS, size_sigma, size_sigma]
                 self._survey.priors[self._next_id] = sigmas
                 new.append(replace(luminaire, id=self._next_id))
                 self._next_id += 1
@@ -141,7 +158,7 @@ class LocalMap:
                 2 * math.tan(sighting.spot.radius) * math.dist(center, camera.position), 0.01
             )
             return Luminaire.disc(0, center, diameter), diameter
-        usual = self._index.only_sizes.get(sighting.shape)
+        usual = self._only_sizes.get(sighting.shape)
         corners = np.array(
             [complex(*on_ceiling(ray, camera, self._height)[:2]) for ray in sighting.corner_rays]
         )
@@ -170,3 +187,14 @@ class LocalMap:
             return None
         luminaire = Luminaire.level(0, (center.real, center.imag, self._height), size, heading)
         return luminaire, _KNOWN_SIZE if usual else 0.3 * luminaire.length
+
+
+def _only_sizes(luminaires: Sequence[Luminaire]) -> dict[Shape, tuple[float, float]]:
+    """The length and width that nearly all luminaires of a shape share, if they do."""
+    found = {}
+    for shape, count in Counter(luminaire.shape for luminaire in luminaires).items():
+        sizes = np.array([(lum.length, lum.width) for lum in luminaires if lum.shape == shape])
+        usual = np.median(sizes, axis=0)
+        if np.count_nonzero(np.abs(sizes - usual).max(1) < 3 * _KNOWN_SIZE) > 0.9 * count:
+            found[shape] = (float(usual[0]), float(usual[1]))
+    return found

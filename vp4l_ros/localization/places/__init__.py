@@ -1,1 +1,0 @@
-"""Recognises a place from plain lights alone, with no initial pose."""
