@@ -5,9 +5,11 @@ All adjusting happens in other processes, which read that journal as `vp4l map` 
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Iterator
 from concurrent import futures
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -47,6 +49,7 @@ from vp4l_ros.nodes.stage import Stage, latched
 from vp4l_ros.nodes.table_topics import listen_to_table
 
 _DEPTH = 300  # Messages. Unlike the solver it wants them all, however late.
+_MOST_WAITING = 24  # Images. The intake holds 32.
 _DRAWING_SECONDS = 1.0
 _SAME_PIXEL = 2.0  # Pixels within which a corner's ray came through a given camera.
 
@@ -76,7 +79,8 @@ class MapperJob(Job):
         robot = localizer_settings(settings)
         self._intake = Intake(robot, self._frame_id)
         self._latest: Capture | None = None
-        self._has_reference = False
+        self._recent_ns = deque[int](maxlen=_MOST_WAITING)  # The latest images' stamps.
+        self._offset_ns, self._has_reference = round(robot.stamp_offset * 1e9), False
         self._open_journal(rectified)
         self._previews = Previews(self._journal, settings["preview_period"], robot.initial_pose)
         self._progress, self._drawings, self._views_saved = Progress(), 0, 0
@@ -186,15 +190,24 @@ class MapperJob(Job):
 
     def _add(self, table: Sightings | Identities) -> None:
         self._intake.add(table, now := self.node.now())
+        if isinstance(table, Sightings):
+            self._recent_ns.append(table.stamp_ns + self._offset_ns)
         self._record_images(now)
 
     def _record_images(self, now: Now, flush: bool = False) -> None:
-        for capture in self._intake.due(now, flush):
+        for capture in self._due_images(now, flush):
             self._latest = capture
             self.node.health.count_frame(capture.stamp_ns, now.clock_ns)
             self._journal.add_image(capture, now)
             if capture.odometry:
                 self._previews.follow(capture.odometry.at(capture.stamp_ns).pose)
+
+    def _due_images(self, now: Now, flush: bool) -> Iterator[Capture]:
+        """In a backlog, images are read faster than odometry. The intake would drop the oldest."""
+        yield from self._intake.due(now, flush)
+        recent = self._recent_ns
+        if len(recent) == _MOST_WAITING and (not self._latest or self._latest.stamp_ns < recent[0]):
+            yield from islice(self._intake.due(now, flush=True), 1)
 
     def _on_tick(self) -> None:
         self._record_images(self.node.now())
