@@ -16,7 +16,7 @@ from vp4l_ros.bags.journal_writer import JournalWriter
 from vp4l_ros.geometry.pose import Pose
 from vp4l_ros.nodes.worker import Worker
 
-_STRETCH_BYTES = 8 << 20  # About three minutes of six lights, which take 0.4 GB to map.
+_STRETCH_BYTES = 4 << 20  # Two or three minutes of six lights.
 _TRAIL_STEP = 0.2  # Metres between the points of a path by odometry.
 
 
