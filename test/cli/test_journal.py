@@ -18,6 +18,7 @@ from vp4l_ros.geometry.pose import Pose
 from vp4l_ros.localization.events import Now, Sightings, Transform
 from vp4l_ros.localization.intake.intake import Intake
 from vp4l_ros.mapping.runs import gather_runs
+from vp4l_ros.messages.cameras import camera_from_info
 from vp4l_ros.pipeline import FrontEnd
 from vp4l_ros.simulation.drive import Drive
 from vp4l_ros.simulation.drive_events import drive_events
@@ -83,6 +84,23 @@ def test_a_standing_robot_leaves_an_image_a_second_in_one_run_however_fast_it_is
     journal.close()
     _, (run,) = read(journal.path)
     assert len(run.captures) == 5 and journal.new_views == 1
+
+
+def test_a_later_stretch_is_a_journal_of_its_own(tmp_path):
+    journal, _ = write(tmp_path / "site.journal", replace(SHORT, seconds=0.2))
+    camera = replace(SHORT.camera, distortion=np.zeros(0), rectification=np.eye(3)[[1, 2, 0]])
+    journal.add_camera(camera, Now(0, 0))
+    start = journal.begin_stretch()
+    journal.close()
+    (path := tmp_path / "stretch").write_bytes(
+        blocks.FIRST_LINE + journal.path.read_bytes()[start:]
+    )
+    with open_bag(path) as bag:
+        assert set(bag.topics) == {"tf_static", "camera_info"}
+        ((topic, _, data),) = bag.records(["camera_info"])
+        stored = camera_from_info(bag.decode(topic, data), rectified=True)
+    assert np.array_equal(stored.matrix, camera.matrix)
+    assert np.array_equal(stored.rectification, camera.rectification)
 
 
 def test_the_file_is_never_a_second_behind_and_survives_any_tear(written, tmp_path, caplog):

@@ -21,12 +21,13 @@ from vp4l_ros.formats.node_settings import given_camera, localizer_settings
 from vp4l_ros.formats.parameter_files import load_parameters
 from vp4l_ros.localization.events import Sightings
 from vp4l_ros.mapping.lens import through_camera
+from vp4l_ros.nodes.map_progress import progress_of
 from vp4l_ros.nodes.stage import latched
 from vp4l_ros.simulation.drive import START_NS, Drive
 from vp4l_ros.simulation.drive_messages import drive_messages
 
 CEILING = replace(surveys.SURVEY.ceiling, columns=3, rows=3, shapes="mixed", pitch=(1.8, 1.8))
-SURVEY = replace(surveys.SURVEY, seed=4, seconds=20, frame_rate=10, ceiling=CEILING)
+SURVEY = replace(surveys.SURVEY, seed=4, seconds=16, frame_rate=10, ceiling=CEILING)
 SECOND = 10**9
 
 
@@ -97,7 +98,8 @@ def test_a_drive_is_shown_and_saved_and_localizes_as_the_offline_map(session, re
             write(*message)
     offline = (folder / "offline.yaml", folder / "offline_robot.yaml")
     options = ["--planar", "--reference", "ground_truth"]
-    vp4l("map", folder / "bag", "--output", offline[0], "--params-output", offline[1], *options)
+    options += ["--output", offline[0], "--params-output", offline[1], "--json"]
+    verdict = vp4l("map", folder / "bag", *options).lines[0]["verdict"]
 
     # As on a robot where rosdep alone has installed things.
     plant_module(session, "rosbags", "raise ModuleNotFoundError('rosbags')")
@@ -107,12 +109,12 @@ def test_a_drive_is_shown_and_saved_and_localizes_as_the_offline_map(session, re
         "/**/solver: {ros__parameters: {planar: true, map: another.yaml}}"
     )
     (folder / "site.yaml").write_text("an earlier map")
-    mapper = Mapper(session, params_file=settings, reference="ground_truth", preview_period=0.5)
+    mapper = Mapper(session, params_file=settings, reference="ground_truth", preview_period=3)
     markers = session.listen("markers", "visualization_msgs/msg/MarkerArray")
     save = connected(session, Trigger, "save_map")
     assert "no corners" in save().message
     mapper.feed(records)
-    session.wait_until(lambda: mapper.status().get("images_kept") == "200")
+    session.wait_until(lambda: mapper.status().get("images_kept") == "160")
 
     session.wait_until(lambda: int(mapper.status().get("luminaires", 0)) >= 5)
     assert "mount z" not in mapper.status()["calibration_lacks"]
@@ -125,9 +127,7 @@ def test_a_drive_is_shown_and_saved_and_localizes_as_the_offline_map(session, re
     assert np.linalg.norm(drawn["path"][-1] - messages.pose_of(last_pose).position) < 0.6
 
     answer = save()
-    # Fed this fast, a busy machine may lose some of TF, and the verdict then says so.
-    assert answer.success and answer.message.startswith(("good: ", "usable: ")), answer.message
-    assert len(load_map(mapper.site)) == 9
+    assert answer.success and answer.message == verdict
     assert mapper.process.stop() == 0
     assert mapper.process.output.count("saving;") == 1  # Ctrl-C found nothing new.
     assert (folder / "site.1.yaml").read_text() == "an earlier map"
@@ -159,8 +159,19 @@ def test_sigkill_loses_under_two_seconds_and_ctrl_c_saves(session, records, vp4l
     assert (folder / "other_robot.yaml").exists() and (folder / "other.html").exists()
 
 
+def test_what_any_stretch_has_shown_counts_as_shown():
+    first = {"sound": [[0, 0]], "weak": [[2, 0], [4, 0]], "glimpsed": [[6, 0], [6, 0.1], [8, 0]]}
+    second = {"sound": [[0.1, 0], [2.1, 0], [8, 0]], "weak": [], "glimpsed": [[0, 0]]}
+    first["lacks"] = {"row time": "turn", "mount z": "measure it"}
+    second["lacks"] = {**first["lacks"], "k1": "pass under more lights"}
+    progress = progress_of([first, second])
+    assert progress.lights == 4 and progress.revisits.tolist() == [[4, 0], [6, 0]]
+    assert progress.advice[0] == "to calibrate row time: turn" and len(progress.lacks) == 1
+
+
 def test_in_one_process_a_useless_drive_is_refused_and_spoils_nothing(session, simulated):
-    (site := session.folder / "site.yaml").write_text("an earlier map")
+    for name in ("site.yaml", "site.html"):
+        (session.folder / name).write_text("earlier")
     given = {"reference": "tf:map:base_link", "map": simulated / "map.yaml"}
     mapper = Mapper(session, "composed_mapper", **given)
     save = connected(session, Trigger, "save_map")
@@ -178,7 +189,7 @@ def test_in_one_process_a_useless_drive_is_refused_and_spoils_nothing(session, s
     assert "nothing gives the reference tf:map:base_link" in mapper.status()["message"]
     assert "another calibration" not in mapper.process.output
     answer = save()
-    assert not answer.success and "nothing was written" in answer.message, answer.message
+    assert not answer.success and answer.message.startswith("not usable: "), answer.message
     assert mapper.process.stop() == 0
-    assert site.read_text() == "an earlier map"
-    assert {path.name for path in session.folder.glob("site*")} == {"site.yaml", "site.journal"}
+    files = {path.name: path.read_bytes() for path in session.folder.glob("site*")}
+    assert files.pop("site.journal") and files == {"site.yaml": b"earlier", "site.html": b"earlier"}

@@ -8,6 +8,7 @@ from __future__ import annotations
 import argparse
 import sys
 import tempfile
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -54,7 +55,7 @@ def _shown(mapping: Mapping) -> dict[str, Any]:
     is_weak = sigmas > _WEAK_SIGMAS * np.median(sigmas)
     is_weak |= sights < _FEW_SIGHTS * np.median(sights)
     centers = np.array([luminaire.center for luminaire in luminaires])
-    *_, (_, end) = mapping.trajectory()
+    *_, end = mapping.base_poses[-1]
     return {
         "frame_id": mapping.site.frame_id,
         "path": mapping.graph.variables[POSE].positions.tolist(),
@@ -62,8 +63,26 @@ def _shown(mapping: Mapping) -> dict[str, Any]:
         "outlines": [outline_of(luminaire).tolist() for luminaire in luminaires],
         "sound": centers[~is_weak, :2].tolist(),
         "weak": centers[is_weak, :2].tolist(),
-        "lacks": {q.name: q.advice for q in mapping.calibration.quantities if q.advice},
+        "glimpsed": list(_glimpsed(mapping)),
+        "lacks": dict(_lacks(mapping)),
     }
+
+
+def _glimpsed(mapping: Mapping) -> Iterator[list[float]]:
+    """x and y of each light that was left out only because too little of it was seen."""
+    graph, bases = mapping.graph, {(run, image): pose for run, image, pose in mapping.base_poses}
+    for (cause, _), (run, image, place) in zip(graph.left_out, graph.left_out_places, strict=True):
+        if cause.startswith("was seen only") and (run, image) in bases:
+            yield bases[run, image].to_parent(place)[:2].tolist()
+
+
+def _lacks(mapping: Mapping) -> Iterator[tuple[str, str]]:
+    """Each quantity that is not shown yet, and how to drive for it."""
+    has_odometry = any(run.odometry.stamps_ns for run in mapping.graph.runs)
+    for quantity in mapping.calibration.quantities:
+        if advice := quantity.advice:
+            is_half_done = has_odometry and advice.startswith("record odometry")
+            yield quantity.name, advice.partition(", and ")[2] if is_half_done else advice
 
 
 if __name__ == "__main__":

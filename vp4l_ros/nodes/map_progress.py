@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
 
 _SAME_LIGHT = 0.5  # Metres. Two stretches drift apart by less, and most lights hang further apart.
 # No driving shows these. They come from measurements, and the report says so.
@@ -25,7 +25,7 @@ class Progress:
         names: dict[str, list[str]] = {}
         for name, how in self.lacks.items():
             names.setdefault(how, []).append(name)
-        lines = [f"the calibration lacks {', '.join(names[how])}: {how}" for how in names]
+        lines = [f"to calibrate {', '.join(names[how])}: {how}" for how in names]
         return lines + ["drive again under the lights that RViz marks"] * bool(len(self.revisits))
 
 
@@ -33,12 +33,15 @@ def progress_of(previews: Sequence[dict[str, Any]]) -> Progress:
     """Of one or more previews. What any of them has shown counts as shown."""
     sound = _distinct([preview["sound"] for preview in previews], np.zeros((0, 2)))
     weak = _distinct([preview["weak"] for preview in previews], sound)
+    # A light that is passed several times is glimpsed as several.
+    glimpses = [[place] for preview in previews for place in preview["glimpsed"]]
+    glimpsed = _distinct(glimpses, np.vstack([sound, weak]))
     lacks = {
         name: how
         for name, how in previews[-1]["lacks"].items()
         if name not in _NOT_BY_DRIVING and all(name in preview["lacks"] for preview in previews)
     }
-    return Progress(len(sound) + len(weak), weak, lacks)
+    return Progress(len(sound) + len(weak), np.vstack([weak, glimpsed]), lacks)
 
 
 def _distinct(groups: list[list[list[float]]], taken: np.ndarray) -> np.ndarray:
@@ -47,6 +50,6 @@ def _distinct(groups: list[list[list[float]]], taken: np.ndarray) -> np.ndarray:
     for group in filter(None, groups):
         new = np.array(group)
         if len(places):
-            new = new[cKDTree(places).query(new)[0] > _SAME_LIGHT]
+            new = new[cdist(new, places).min(axis=1) > _SAME_LIGHT]
         places = np.vstack([places, new])
     return places[len(taken) :]

@@ -40,7 +40,7 @@ def save_map(journal: Path, outputs: Outputs) -> Saved:
         worker = Worker("vp4l_ros", "map", journal, *options, "--json")
     except OSError as error:
         _remove(copies.values())
-        return Saved(False, f"nothing was written: {error}", [], [])
+        return Saved(False, f"saving failed: {error}", [], [])
     status, result, lines = worker.outcome()
     if status:  # The command may write a report of its refusal, which is not the earlier map's.
         outputs.report.unlink(missing_ok=True)
@@ -52,7 +52,8 @@ def save_map(journal: Path, outputs: Outputs) -> Saved:
     warnings = [line.removeprefix(_WARNING) for line in lines if line.startswith(_WARNING)]
     if status:
         cause = "\n".join(line for line in lines if not line.startswith(_WARNING))
-        return Saved(False, f"nothing was written: {cause.removeprefix(_ERROR)}", warnings, [])
+        verdict = result.get("verdict") or f"not usable: {cause.removeprefix(_ERROR)}"
+        return Saved(False, verdict, warnings, [])
     return Saved(True, result["verdict"], warnings, list(copies.values()))
 
 

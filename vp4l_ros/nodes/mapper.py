@@ -111,7 +111,7 @@ class MapperJob(Job):
             _DEPTH,
         )
         if (topic := node.settings["reference"]) and not self._reference_frames:
-            ReferenceTopic(node, topic, self._on_reference)
+            ReferenceTopic(node, topic, any_publisher, self._on_reference)
         node.repeat(FLUSH_SECONDS, self._on_tick, steady=True)
         node.repeat(_DRAWING_SECONDS, self._draw, steady=True)
 
@@ -250,7 +250,7 @@ class MapperJob(Job):
 
     async def _on_save_map(self, _request: Any, response: Any) -> Any:
         if not (self.node.is_configured and self._journal.images):
-            response.message = "nothing was written: no corners have come from the detector"
+            response.message = "not usable: no corners have come from the detector"
             return response
         save = self._begin_saving()
         is_over: Any = Future(executor=self.node.executor)
@@ -291,7 +291,7 @@ class MapperJob(Job):
             self._views_saved = views
             log.info(f"{saved.verdict}; wrote {', '.join(map(str, self._outputs))}")
         else:
-            log.error(saved.verdict)
+            log.error(f"{saved.verdict}; nothing was written")
         return saved
 
 

@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-_NICENESS = 10  # The detector and the rest of the robot come first.
+_NICENESS = 3  # The detector and the rest of the robot come first, but must not starve it.
 
 
 class Outcome(NamedTuple):
