@@ -6,17 +6,17 @@ from time import time_ns
 
 import numpy as np
 import pytest
-from nodes.support import plant_module
+from nodes.support import initial_pose_parameters, plant_module
 from robot import DIAGNOSTICS, connected, cut_at_images, decoded, encoded, records_of
 from std_srvs.srv import Trigger
 
 from benchmarks import surveys
 from benchmarks.runs import run
 from vp4l_ros import messages
-from vp4l_ros.bags.journal_blocks import CORNERS, BlockReader, unpacked_entry
+from vp4l_ros.bags.journal_blocks import CORNERS, MOVING, BlockReader, unpacked_entry
 from vp4l_ros.bags.reader import typestore
 from vp4l_ros.bags.writer import bag_writer
-from vp4l_ros.formats.maps import load_map
+from vp4l_ros.formats.maps import load_map, map_as_yaml
 from vp4l_ros.formats.node_settings import given_camera, localizer_settings
 from vp4l_ros.formats.parameter_files import load_parameters
 from vp4l_ros.localization.events import Sightings
@@ -27,7 +27,7 @@ from vp4l_ros.simulation.drive import START_NS, Drive
 from vp4l_ros.simulation.drive_messages import drive_messages
 
 CEILING = replace(surveys.SURVEY.ceiling, columns=3, rows=3, shapes="mixed", pitch=(1.8, 1.8))
-SURVEY = replace(surveys.SURVEY, seed=4, seconds=16, frame_rate=10, ceiling=CEILING)
+SURVEY = replace(surveys.SURVEY, seed=4, seconds=16, frame_rate=6, ceiling=CEILING)
 SECOND = 10**9
 
 
@@ -37,9 +37,9 @@ def records():
 
 
 def journal_end(path):
-    entries = BlockReader(path).entries()
-    stamps = [unpacked_entry(data).stamp_ns for kind, _, data in entries if kind == CORNERS]
-    return max(stamps, default=0)
+    """The stamp up to which it holds both images and odometry."""
+    last = {kind: data for kind, _, data in BlockReader(path).entries()}
+    return min(unpacked_entry(last[k]).stamp_ns if k in last else 0 for k in (CORNERS, MOVING))
 
 
 class Mapper:
@@ -75,7 +75,7 @@ def error_on_another_route(site, robot_file):
     """Metres RMS."""
     values = load_parameters([robot_file])
     lens = given_camera(values["detector"], rectified=False)
-    drive = Drive(replace(SURVEY, route="wander", route_seed=1004, seconds=10, frame_rate=10))
+    drive = Drive(replace(SURVEY, route="wander", route_seed=1004, seconds=8, frame_rate=10))
     drive.map = load_map(site)
 
     def through_lens(events):
@@ -92,12 +92,14 @@ def error_on_another_route(site, robot_file):
 
 
 def test_a_drive_is_shown_and_saved_and_localizes_as_the_offline_map(session, records, vp4l):
-    folder = session.folder
+    folder, drive = session.folder, Drive(SURVEY)
     with bag_writer(folder / "bag") as write:
-        for message in drive_messages(Drive(SURVEY)):
+        for message in drive_messages(drive):
             write(*message)
     offline = (folder / "offline.yaml", folder / "offline_robot.yaml")
-    options = ["--planar", "--reference", "ground_truth"]
+    (known := folder / "known.yaml").write_text(map_as_yaml(surveys.tied_to_two(drive).known))
+    start = (*drive.base_pose(0).position[:2].round(2), round(drive.base_pose(0).yaw, 2))
+    options = ["--planar", "--map", known, "--initial-pose", *start]
     options += ["--output", offline[0], "--params-output", offline[1], "--json"]
     verdict = vp4l("map", folder / "bag", *options).lines[0]["verdict"]
 
@@ -109,12 +111,13 @@ def test_a_drive_is_shown_and_saved_and_localizes_as_the_offline_map(session, re
         "/**/solver: {ros__parameters: {planar: true, map: another.yaml}}"
     )
     (folder / "site.yaml").write_text("an earlier map")
-    mapper = Mapper(session, params_file=settings, reference="ground_truth", preview_period=3)
+    given = {"map": known, "preview_period": 3, **initial_pose_parameters(*start)}
+    mapper = Mapper(session, params_file=settings, **given)
     markers = session.listen("markers", "visualization_msgs/msg/MarkerArray")
     save = connected(session, Trigger, "save_map")
     assert "no corners" in save().message
-    mapper.feed(records)
-    session.wait_until(lambda: mapper.status().get("images_kept") == "160")
+    mapper.feed([record for record in records if record[0] != "ground_truth"])
+    session.wait_until(lambda: mapper.status().get("images_kept") == "96")
 
     session.wait_until(lambda: int(mapper.status().get("luminaires", 0)) >= 5)
     assert "mount z" not in mapper.status()["calibration_lacks"]
@@ -138,10 +141,11 @@ def test_a_drive_is_shown_and_saved_and_localizes_as_the_offline_map(session, re
 
 def test_sigkill_loses_under_two_seconds_and_ctrl_c_saves(session, records, vp4l):
     folder = session.folder
-    half = [r for r in records if r[0] != "ground_truth" and r[2] < START_NS + 8 * SECOND]
-    other = {"output": folder / "other.yaml", "planar": True, "preview_period": 0}
-    interrupted = session.start_node("mapper", {"__node": "other_mapper"}, **other)
-    killed = Mapper(session, planar=True, preview_period=0)
+    half = [record for record in records if record[2] < START_NS + 8 * SECOND]
+    given = {"planar": True, "reference": "ground_truth", "preview_period": 0}
+    renamed = {"__node": "other_mapper"}
+    interrupted = session.start_node("mapper", renamed, output=folder / "other.yaml", **given)
+    killed = Mapper(session, **given)
     session.wait_until(lambda: "]: active" in interrupted.output)
     killed.feed(half, subscribers=2)
     killed.process.popen.kill()
@@ -151,7 +155,8 @@ def test_sigkill_loses_under_two_seconds_and_ctrl_c_saves(session, records, vp4l
     poses, robot = folder / "poses.tum", folder / "robot.yaml"
     outputs = ["--output", killed.site, "--params-output", robot, "--trajectory", poses]
     vp4l("map", killed.journal, *outputs)
-    assert np.loadtxt(poses)[-1, 0] - START_NS / SECOND > 6
+    seconds, *place = np.loadtxt(poses)[-1, :4] - [START_NS / SECOND, 0, 0, 0]
+    assert seconds > 6 and np.allclose(place, Drive(SURVEY).base_pose(seconds).position, atol=0.05)
     assert "planar: true" in robot.read_text()
 
     session.wait_until(lambda: not interrupted.running)
@@ -159,7 +164,7 @@ def test_sigkill_loses_under_two_seconds_and_ctrl_c_saves(session, records, vp4l
     assert (folder / "other_robot.yaml").exists() and (folder / "other.html").exists()
 
 
-def test_what_any_stretch_has_shown_counts_as_shown():
+def test_what_any_stretch_has_found_counts_as_found():
     first = {"sound": [[0, 0]], "weak": [[2, 0], [4, 0]], "glimpsed": [[6, 0], [6, 0.1], [8, 0]]}
     second = {"sound": [[0.1, 0], [2.1, 0], [8, 0]], "weak": [], "glimpsed": [[0, 0]]}
     first["lacks"] = {"row time": "turn", "mount z": "measure it"}
