@@ -187,7 +187,6 @@ PARAMETERS["mapper"] = {
     "preview_period": Parameter(
         5.0, "The least pause between two previews, in seconds. 0: no previews.", (0, 3600)
     ),
-    "use_events_executor": PARAMETERS["solver"]["use_events_executor"],
     **{name: PARAMETERS["detector"][name] for name in SHARED_WITH_DETECTOR},
     **{name: PARAMETERS["solver"][name] for name in SHARED_WITH_SOLVER},
 }

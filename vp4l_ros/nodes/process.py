@@ -126,8 +126,8 @@ def _executor(nodes: dict[str, Stage]) -> Executor:
     """The default executor rebuilds its wait set in Python for every message, which for three
     nodes costs a sixth of a core. The events executor is experimental, so one node goes without."""
     kind: Callable[[], Executor] = SingleThreadedExecutor
-    *others, last = nodes.values()
-    if others and last.get_parameter("use_events_executor").value:
+    solver = nodes.get("solver")  # Not the mapper: Jazzy's cannot run save_map, a coroutine.
+    if len(nodes) > 1 and solver and solver.get_parameter("use_events_executor").value:
         with suppress(ImportError):  # Humble lacks it.
             from rclpy.experimental import EventsExecutor
 
