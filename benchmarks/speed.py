@@ -2,24 +2,31 @@
 
 from __future__ import annotations
 
+import argparse
 import io
 import math
 import tempfile
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import redirect_stdout
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
+from itertools import islice, product
+from pathlib import Path
 
 import cv2
 import numpy as np
 
 from benchmarks import tags
-from benchmarks.ceilings import FOLDER, Photo, load_photos
+from benchmarks.buildings import SHARED, SHARED_STARTS, WRONG
+from benchmarks.ceilings import FOLDERS, load_photos
 from benchmarks.common import print_table
 from benchmarks.conditions import Condition, render_frames
+from vp4l_ros import messages
+from vp4l_ros.bags.reader import Bag
 from vp4l_ros.cli.main import main as vp4l
 from vp4l_ros.detection.detector import Detector
+from vp4l_ros.formats.bit_depth import BitDepth
 from vp4l_ros.geometry.camera import Camera
 from vp4l_ros.geometry.pose import Pose
 from vp4l_ros.localization.engine import Engine
@@ -27,7 +34,13 @@ from vp4l_ros.localization.events import Identities, Now, Sightings, Transform
 from vp4l_ros.localization.settings import LocalizerSettings
 from vp4l_ros.luminaires.luminaire import Luminaire
 from vp4l_ros.luminaires.luminaire_map import LuminaireMap
+from vp4l_ros.messages.cameras import camera_from_info
+from vp4l_ros.messages.images import grey_from_message
 from vp4l_ros.pipeline import locate
+from vp4l_ros.simulation.buildings.drives import IN_A_BUILDING, LENSES, BuildingDrive
+from vp4l_ros.simulation.buildings.layouts import BUILDINGS, lay_out
+from vp4l_ros.simulation.buildings.lit_scene import LitScene
+from vp4l_ros.simulation.drive import Drive, DriveSettings, Moment
 from vp4l_ros.simulation.paper_room import CAMERA, random_view, room_luminaire
 from vp4l_ros.simulation.renderer import Renderer
 from vp4l_ros.simulation.scene import Fixture, Sensor
@@ -35,6 +48,7 @@ from vp4l_ros.vlc.decoder import Decoder
 from vp4l_ros.vlc.transmitter import encode
 
 FRAMES, ROUNDS, WARM_UP = 30, 5, 15
+TAG_SIDE, HIGH_TAG_SIDE = 0.4, 1.0  # Metres. The second is for a warehouse's roof.
 HD = Camera.pinhole(1920, 1080, 1800)
 CEILINGS = {"dark": 0.04, "lit": 0.5}  # A tag needs a lit room; the dark one favours the peers.
 
@@ -99,61 +113,150 @@ def six_panels() -> list[Luminaire]:
     return [Luminaire.level(n, place, (0.6, 0.6)) for n, place in enumerate(places)]
 
 
-def six_lights(camera: Camera, sensor: Sensor, modulation: str) -> list[object]:
-    """Image to pose while driving under six panels, beside ArUco finding six tags of their size."""
-    site = LuminaireMap(replace(each, modulation=modulation) for each in six_panels())
-    fixtures = [Fixture(each, encode(each), 0.1 * each.id) for each in site]
-    renderer, times = Renderer(camera, sensor), np.arange(WARM_UP + FRAMES) / 30
+@dataclass(frozen=True)
+class Footage:
+    """A short drive, rendered beforehand."""
 
-    def path(when: float) -> Pose:
-        return Pose.from_xy_yaw(0.15 * when - 0.15, 0, 0.05 + 0.03 * when)
+    name: str
+    site: LuminaireMap
+    camera: Camera
+    row_time: float
+    mount: Pose
+    moments: list[Moment]  # Odometry, and frames with their images.
 
-    images = [renderer.render(fixtures, path, when) for when in times]
-    tagged = [
-        tags.render_tags(renderer, list(site), path(when), CEILINGS["lit"]) for when in times[:5]
-    ]
-    settings = LocalizerSettings(planar=True, row_time=sensor.row_time, initial_pose=path(0))
-    aruco, rounds, errors = tags.aruco(), [], []
-    for _ in range(ROUNDS):
-        detector, decoder, engine = Detector(), Decoder(site), Engine(site, settings)
-        engine.add(Transform("base_link", "camera", 0, Pose.identity(), static=True), Now(0, 0))
-        for index, (when, image) in enumerate(zip(times, images, strict=True)):
-            stamp_ns, clock = 10**9 + round(when * 1e9), [time.process_time()]
-            now = Now(stamp_ns, stamp_ns)
-            detection = detector.detect(stamp_ns, image, camera)
+    @staticmethod
+    def of(name: str, drive: Drive) -> Footage:
+        moments = [
+            moment
+            if moment.jpeg is None
+            else replace(moment, image=cv2.imdecode(moment.jpeg, cv2.IMREAD_GRAYSCALE))
+            for moment in drive.moments()
+        ]
+        camera, row_time = drive.settings.camera, drive.settings.sensor.row_time
+        return Footage(name, drive.map, camera, row_time, drive.mount, moments)
+
+
+def in_building(kind: str, seed: int) -> Iterator[Footage]:
+    """With two upward lenses, at automatic and at short exposure; an office also at 1080p."""
+    building = lay_out(kind, seed)
+    tags.hang_tags(building, HIGH_TAG_SIDE if kind == "warehouse" else TAG_SIDE)
+    scene, seconds = LitScene(building), (WARM_UP + FRAMES) / 30
+    vga = replace(IN_A_BUILDING, seed=seed, seconds=seconds, frame_rate=30.0, standing_start=False)
+    for view, exposure in product(("upward", "fisheye"), ("automatic", "short")):
+        settings = replace(vga, camera=LENSES[view])
+        drive = BuildingDrive(settings, building, scene, view, exposure == "short")
+        yield Footage.of(f"{kind}, {view}, {exposure}", drive)
+    if kind == "office":
+        matrix = np.array([[1020.0, 0, 955], [0, 1020, 548], [0, 0, 1]])
+        camera = Camera(1920, 1080, matrix, vga.camera.distortion)
+        full_hd = replace(vga, camera=camera, sensor=replace(vga.sensor, row_time=19e-6))
+        yield Footage.of(
+            "office, upward, automatic, 1080p", BuildingDrive(full_hd, building, scene)
+        )
+
+
+def under_modulated_panels(seed: int) -> Footage:
+    """The buildings' lamps send nothing, so this gives the decoder work. It has no tags."""
+    settings = DriveSettings(seed=seed, seconds=(WARM_UP + FRAMES) / 30)
+    return Footage.of("flat panels, modulated", Drive(settings))
+
+
+def run_stages(footage: Footage) -> Iterator[list[float]]:
+    """For each frame: the seconds of the three stages and of ArUco, the lights and tags that they
+    found, and the pose's error in metres. The solver's time includes the odometry before it."""
+    start = next(moment.truth for moment in footage.moments if moment.truth)
+    settings = LocalizerSettings(planar=True, row_time=footage.row_time, initial_pose=start)
+    detector, decoder = Detector(), Decoder(footage.site, footage.row_time)
+    engine, aruco, solving = Engine(footage.site, settings), tags.aruco(), 0.0
+    engine.add(Transform("base_link", "camera", 0, footage.mount, static=True), Now(0, 0))
+    rows, truths, errors = {}, {}, {}
+    for moment in footage.moments:
+        stamp_ns, now = moment.stamp_ns, Now(moment.arrival_ns, moment.arrival_ns)
+        events = [Transform("odom", "base_link", stamp_ns, moment.odometry)]
+        if moment.image is not None:
+            clock = [time.process_time()]
+            detection = detector.detect(stamp_ns, moment.image, footage.camera)
             clock.append(time.process_time())
             identities = decoder.decode(stamp_ns, detection.profiles)
             clock.append(time.process_time())
-            engine.add(Transform("odom", "base_link", stamp_ns, path(when)), now)
-            engine.add(Identities(stamp_ns, identities), now)
-            engine.add(Sightings(stamp_ns, "camera", detection.sightings), now)
-            (estimate,) = engine.poll(now, flush=True)
-            clock.append(time.process_time())
-            if index >= WARM_UP:
-                peer, corners = aruco(tagged[index % len(tagged)])
-                assert len(detection.sightings) == 6 and len(corners) == 24
-                errors.append(estimate.pose.distance_to(path(when)))
-                rounds.append([*np.diff(clock), peer])
-    assert max(errors) < 0.005
-    *stages, peer = 1000 * np.median(np.reshape(rounds, (ROUNDS, FRAMES, 4)).min(0), axis=0)
-    figures = (*stages, sum(stages), peer, sum(stages) / peer, 1000 * max(errors))
-    name = "plain" if modulation == "none" else "modulated"
-    return [f"{camera.width}x{camera.height}, {name}", *(f"{each:.2f}" for each in figures)]
+            events = [
+                Identities(stamp_ns, identities),
+                Sightings(stamp_ns, "camera", detection.sightings),
+            ]
+        began = time.process_time()
+        for event in events:
+            engine.add(event, now)
+        estimates = engine.poll(now)
+        solving += time.process_time() - began
+        if moment.image is not None:
+            peer, corners = aruco(moment.image)
+            found = [len(detection.sightings), 0 if corners is None else len(corners) / 4]
+            rows[stamp_ns], truths[stamp_ns] = [*np.diff(clock), 0.0, peer, *found], moment.truth
+        for estimate in estimates:
+            rows[estimate.stamp_ns][2], solving = solving, 0.0
+            if estimate.pose:
+                errors[estimate.stamp_ns] = estimate.pose.distance_to(truths[estimate.stamp_ns])
+    for stamp_ns, row in rows.items():
+        yield [*row, errors.get(stamp_ns, math.inf)]
 
 
-def on_real_ceilings() -> None:
-    photos, aruco = list(load_photos()), tags.aruco()
+def all_stages(footage: Footage) -> list[object]:
+    """Medians over the frames that give a right pose, of each one's best of several rounds."""
+    best = np.min([list(run_stages(footage))[WARM_UP:] for _ in range(ROUNDS)], axis=0)
+    right = best[best[:, -1] < WRONG]
+    if not len(right):
+        return [footage.name, f"0 of {len(best)}", *[""] * 9]
+    *stages, peer = 1000 * np.median(right[:, :4], axis=0)
+    total = 1000 * np.median(right[:, :3].sum(1))
+    return [
+        footage.name,
+        f"{len(right)} of {len(best)}",
+        f"{1000 * right[:, -1].max():.0f}",
+        *(f"{count:.1f}" for count in right[:, 4:6].mean(0)),
+        *(f"{figure:.2f}" for figure in (*stages, total, peer, total / peer)),
+    ]
 
-    def detect(photo: Photo) -> None:
-        Detector().detect(0, photo.image, photo.camera)
 
-    ours, peer = median_times(
-        [
-            [partial(timed, partial(detect, each)) for each in photos],
-            [partial(aruco, each.image) for each in photos],
+def bag_frames(path: Path) -> list[tuple[np.ndarray, Camera]]:
+    """Every third image from the start of a drive, so that the view changes."""
+    with Bag(path) as bag:
+        (info,) = bag.named(messages.CAMERA_INFO)
+        (images,) = (name for name, topic in bag.topics.items() if topic.type.endswith("Image"))
+        camera = camera_from_info(bag.decode(info, next(iter(bag.records([info])))[2]), False)
+        return [
+            (grey_from_message(bag.decode(images, data), BitDepth()), camera)
+            for _, _, data in islice(bag.records([images]), 0, 6 * FRAMES, 3)
         ]
-    )
-    print(f"\nReal ceilings: detection {ours:.1f} ms, ArUco {peer:.1f} ms, ratio {ours / peer:.2f}")
+
+
+def detection_alone(name: str, frames: list[tuple[np.ndarray, Camera]]) -> list[object]:
+    """The programs take turns on each frame, as they do on a drive."""
+    aruco, rounds = tags.aruco(), []
+    for _ in range(ROUNDS):
+        detector = Detector()
+        rounds.append(
+            [
+                [timed(partial(detector.detect, index * 10**8, image, camera))[0], aruco(image)[0]]
+                for index, (image, camera) in enumerate(frames)
+            ]
+        )
+    ours, peer = 1000 * np.median(np.min(rounds, axis=0), axis=0)
+    return [name, f"{ours:.2f}", f"{peer:.2f}", f"{ours / peer:.2f}"]
+
+
+def on_drives(seed: int) -> None:
+    drives = (footage for kind in BUILDINGS for footage in in_building(kind, seed))
+    heading = ["Drive", "Right poses", "Worst mm", "Lights", "Tags", "Detect", "Decode", "Solve"]
+    rows = [*map(all_stages, drives), all_stages(under_modulated_panels(seed))]
+    print_table([*heading, "In all, ms", "ArUco", "Ratio"], rows)
+
+
+def on_shared_data() -> None:
+    sets = {name: bag_frames(SHARED / name / "work") for name in SHARED_STARTS}
+    for folder in FOLDERS:
+        sets[folder.name] = [(photo.image, photo.camera) for photo in load_photos(folder)]
+    rows = [detection_alone(name, frames) for name, frames in sets.items()]
+    print_table(["Detection alone", "Ours, ms", "ArUco", "Ratio"], rows)
 
 
 def decode_video() -> None:
@@ -194,17 +297,12 @@ def with_more_luminaires() -> None:
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seed", type=int, default=0, help="of the buildings and drives (0)")
     cv2.setNumThreads(1)
-    cameras = [
-        (Camera.pinhole(640, 480, 400), Sensor()),
-        (Camera.pinhole(1920, 1080, 1000), Sensor(19e-6)),
-    ]
-    print_table(
-        ["Six lights, ms", "Detect", "Decode", "Solve", "In all", "ArUco", "Ratio", "Worst mm"],
-        [six_lights(*each, modulation) for each in cameras for modulation in ("none", "packets")],
-    )
-    if FOLDER.is_dir():
-        on_real_ceilings()
+    on_drives(parser.parse_args().seed)
+    if SHARED.is_dir():
+        on_shared_data()
     decode_video()
     peers = {"ArUco": tags.aruco(), "AprilTag": tags.apriltag()}
     beside_peers(CAMERA, Sensor(), peers)

@@ -1,4 +1,4 @@
-"""The peers: ArUco and AprilTag 3, on frames of a tag with the luminaire's area."""
+"""The peers, ArUco and AprilTag 3, and tags for them to find."""
 
 from __future__ import annotations
 
@@ -14,11 +14,29 @@ import numpy as np
 from vp4l_ros.geometry.pose import Pose
 from vp4l_ros.luminaires.luminaire import Luminaire
 from vp4l_ros.paper.methods import opencv_pose
+from vp4l_ros.simulation.buildings.building import Building
+from vp4l_ros.simulation.buildings.mesh import quad
 from vp4l_ros.simulation.renderer import Renderer
 
 DICTIONARY = cv2.aruco.getPredefinedDictionary(cv2.aruco.DICT_APRILTAG_36h11)
 _CELL, _SUPERSAMPLING = 40, 3
+_GAP, _BELOW_LAMP = 0.25, 0.03  # Metres from a lamp to its tag, which must clear the ceiling.
+_PAPER, _INK = 0.85, 0.05  # Albedos.
 Timed = tuple[float, np.ndarray | None]  # Seconds, and the corners found: four rows for each tag.
+
+
+def hang_tags(building: Building, side: float) -> None:
+    """Adds a paper tag of `side` metres, with a white margin, level with and beside each lamp."""
+    cell = side / 8
+    across, along = np.array([cell, 0, 0]), np.array([0, cell, 0])
+    for number, lamp in enumerate(building.luminaires):
+        marker = np.pad(
+            cv2.aruco.generateImageMarker(DICTIONARY, number, 8), 1, constant_values=255
+        )
+        corner = lamp.center + np.array([-5 * cell, lamp.width / 2 + _GAP, -_BELOW_LAMP])
+        for (row, column), level in np.ndenumerate(marker):
+            place = corner + column * across + row * along
+            building.add(quad(place, along, across, _PAPER if level else _INK))
 
 
 def render_tags(
