@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from vp4l_ros import Pose
-from vp4l_ros.estimation.accounts import misfits_on_faces, sharp_sides
+from vp4l_ros.estimation._faces import OnFace
+from vp4l_ros.estimation.accounts import sharp_sides
 from vp4l_ros.estimation.matches import Match, best_turns
 from vp4l_ros.estimation.silhouettes import as_luminaires, with_shapes
 from vp4l_ros.estimation.variables import POSE, Poses
@@ -85,6 +86,7 @@ def test_only_the_sides_that_do_not_fit_are_rough_even_when_the_pose_is_unsure()
     ],
 )
 def test_a_part_lies_on_its_luminaire_and_a_shifted_light_does_not(reaches, seen, metres):
-    halves = np.array([[0.1, 0.6, 0.1, 0.6]])
-    found = misfits_on_faces(np.array([reaches]), halves, np.array([seen], bool))
-    assert found[0] == pytest.approx(metres)
+    rays = np.array([[-reaches[3], -reaches[0], 2], [reaches[1], reaches[2], 2]])
+    table = np.outer(np.repeat(seen, 2), [0, 0, 0, 0, PIXEL])
+    on_face = OnFace(rays, Luminaire.level(1, (0, 0, 2), (1.2, 0.2)), Pose.identity())
+    assert on_face.align(table, False) == pytest.approx((0, metres, PIXEL))

@@ -12,9 +12,9 @@ from libc.math cimport (
 from libc.string cimport memset
 
 from vp4l_ros.detection._outlines cimport (
-    Blob, FacedOutline, Image, Polygon, Vertex, View, clamp, new_array, new_polygon,
+    Blob, FacedOutline, Image, Polygon, Vertex, View, clamp, new_polygon,
 )
-from vp4l_ros.geometry._geometry cimport Point
+from vp4l_ros.geometry._geometry cimport Point, new_array
 from vp4l_ros.geometry._spatial cimport Vec3, cross, dot, minus, plus, scaled, unit
 
 

@@ -17,9 +17,6 @@ cdef inline double clamp(double value, double least, double most):
     return min(max(value, least), most)
 
 
-cdef object new_array(const void* data, shape, dtype=*)
-
-
 cdef class Polygon:
     cdef Vertex* points
     cdef Py_ssize_t count

@@ -6,11 +6,11 @@ Points are in pixels. Python gives and gets single ones as complex numbers, x + 
 import numpy as np
 
 cimport cython
-from cpython.buffer cimport PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.math cimport M_PI, atan2, cos, exp, fabs, hypot, isnan, log, sin, sqrt
-from libc.string cimport memcpy, memset
+from libc.string cimport memset
 
+from vp4l_ros.geometry._geometry cimport new_array
 from vp4l_ros.geometry._spatial cimport dot, plus, scaled, transpose_times
 
 cdef enum:
@@ -25,16 +25,6 @@ cdef double SLENDER = 10  # Length over width, from which a lens may bend a ligh
 cdef double WIDEST_FACED = 0.2, WIDEST_KEPT = 0.25
 
 empty, float32 = np.empty, np.float32
-
-
-cdef object new_array(const void* data, shape, dtype=float):
-    """A NumPy copy of C data."""
-    cdef Py_buffer view
-    result = empty(shape, dtype)
-    PyObject_GetBuffer(result, &view, PyBUF_WRITABLE)
-    memcpy(view.buf, data, view.len)
-    PyBuffer_Release(&view)
-    return result
 
 
 cdef void* allocated(size_t size) except NULL:

@@ -1,19 +1,20 @@
 # cython: boundscheck=True
 """Outlines laid on the plane of a luminaire's face, for silhouettes.py and accounts.py.
 
-Rays are carried to the plane z = 1, after (n, 3, 3) rotations `to_plane` have turned them from the
+Rays are carried to the plane z = 1, after a (3, 3) rotation `to_plane` has turned them from the
 optical frame into the face's axes. Edges 0 to 3 of a rectangle run along +x, +y, -x and -y.
 """
 
 import numpy as np
 
-from libc.math cimport M_PI, atan2, cos, fabs, pow, sin, sqrt
+from libc.math cimport M_PI, atan2, cos, fabs, lrint, pow, sin, sqrt
 
-from vp4l_ros.geometry._geometry cimport Point, as_matrix
+from vp4l_ros.geometry._geometry cimport Point, as_matrix, as_vector, new_array
 from vp4l_ros.geometry._spatial cimport (
-    Mat3, Vec3, cross, dot, get_matrix, get_row, get_vector, minus, plus, product, put, put_matrix,
-    scaled, times, transpose_times, unit,
+    Mat3, Vec3, cross, dot, get_row, get_vector, minus, plus, product, put, scaled,
+    times, transpose, transpose_times, unit,
 )
+from vp4l_ros.luminaires._ray_tables cimport PIXEL_ANGLE
 
 cdef enum:
     MAX_VERTICES = 64  # Of a silhouette.
@@ -33,21 +34,62 @@ cdef inline Point turned(Point point, int quarters):
     return point
 
 
-def edge_directions(const double[:, :, :] tables, to_plane):
-    """(n,), as x + iy: the way that edge 0 runs, by all the edges in (n, 8, 5) ray tables."""
-    cdef const double[:, :, :] rotations = np.asarray(to_plane, float)
-    result = np.zeros((tables.shape[0], 2))
-    cdef double[:, ::1] sums = result
-    cdef int edge
-    for index in range(tables.shape[0]):
-        rotation = get_matrix(rotations, index)
+cdef class OnFace:
+    """(k, 3) `rays` round a sighting, laid on a luminaire's face from the pose of a `camera`."""
+
+    cdef Mat3 rotation
+    cdef double reaches[4]
+    cdef double halves[4]
+    cdef readonly double difference, apartness, lever
+
+    def __init__(self, const double[:, :] rays, luminaire, camera):
+        face = luminaire.pose
+        cdef Mat3 axes = as_matrix(face.rotation)
+        cdef Vec3 offset = minus(as_vector(camera.position), as_vector(face.position))
+        cdef Vec3 origin = transpose_times(axes, offset)
+        self.rotation = product(transpose(axes), as_matrix(camera.rotation))
+        for vertex in range(rays.shape[0]):
+            ray = times(self.rotation, get_row(rays, vertex))
+            extend_reaches(self.reaches, origin, ray, vertex)
+        self.halves[0] = self.halves[2] = luminaire.width / 2
+        self.halves[1] = self.halves[3] = luminaire.length / 2
         for edge in range(4):
-            start = on_plane(times(rotation, get_vector(tables, index, 2 * edge)))
-            end = on_plane(times(rotation, get_vector(tables, index, 2 * edge + 1)))
-            along = turned(Point(end.x - start.x, end.y - start.y), 4 - edge)
-            sums[index, 0] += along.x
-            sums[index, 1] += along.y
-    return result.view(complex)[:, 0]
+            self.difference += fabs(self.reaches[edge] - self.halves[edge])
+        self.apartness = misfit_of(self.reaches, self.halves, 0)
+        self.lever = dot(origin, origin) / max(-origin.z, 1e-3)
+
+    def to_plane(self):
+        """(3, 3)."""
+        return new_array(&self.rotation, (3, 3))
+
+    def align(self, const double[:, :] table, bint is_disc):
+        """For the sighting's (8, 5) ray table: its turn, the metres by which it must move to lie
+        on the face, and the widest angle that a pixel of it spans."""
+        cdef Point along = first_edge_direction(table, self.rotation)
+        cdef int turn = 0 if is_disc else lrint(atan2(along.y, along.x) / (M_PI / 2)) & 3, seen = 0
+        cdef double pixel_angle = 0
+        for edge in range(4):
+            seen |= (table[2 * ((edge - turn) & 3), PIXEL_ANGLE] > 0) << edge
+        for slot in range(8):
+            pixel_angle = max(pixel_angle, table[slot, PIXEL_ANGLE])
+        return turn, misfit_of(self.reaches, self.halves, seen), pixel_angle
+
+
+def edge_direction(const double[:, :] table, to_plane):
+    """As x + iy: the way that edge 0 runs, by all the edges in an (8, 5) ray table."""
+    cdef Point along = first_edge_direction(table, as_matrix(to_plane))
+    return complex(along.x, along.y)
+
+
+cdef Point first_edge_direction(const double[:, :] table, Mat3 to_plane):
+    cdef Point total = Point(0, 0)
+    cdef int edge
+    for edge in range(4):
+        start = on_plane(times(to_plane, get_row(table, 2 * edge)))
+        end = on_plane(times(to_plane, get_row(table, 2 * edge + 1)))
+        along = turned(Point(end.x - start.x, end.y - start.y), 4 - edge)
+        total = Point(total.x + along.x, total.y + along.y)
+    return total
 
 
 def reaches_on_faces(rays, origins):
@@ -59,43 +101,38 @@ def reaches_on_faces(rays, origins):
     cdef const double[:, :] places = np.asarray(origins, float)
     result = np.empty((outlines.shape[0], 4))
     cdef double[:, ::1] reaches = result
-    cdef double outward[4]
-    cdef double x, y
     for index in range(outlines.shape[0]):
         origin = get_row(places, index)
         for vertex in range(outlines.shape[1]):
-            point = on_plane(get_vector(outlines, index, vertex))
-            x, y = origin.x - origin.z * point.x, origin.y - origin.z * point.y
-            outward[:] = [-y, x, y, -x]
-            for edge in range(4):
-                if vertex == 0 or outward[edge] > reaches[index, edge]:
-                    reaches[index, edge] = outward[edge]
+            extend_reaches(&reaches[index, 0], origin, get_vector(outlines, index, vertex), vertex)
     return result
 
 
-def misfits_on_faces(reaches, halves, seen):
-    """The metres (n,) by which each sighting must move, to lie on its face in the rough account.
+cdef inline void extend_reaches(double* reaches, Vec3 origin, Vec3 ray, Py_ssize_t vertex):
+    cdef Point point = on_plane(ray)
+    cdef double x = origin.x - origin.z * point.x, y = origin.y - origin.z * point.y
+    cdef double outward[4]
+    outward[:] = [-y, x, y, -x]
+    for edge in range(4):
+        if vertex == 0 or outward[edge] > reaches[edge]:
+            reaches[edge] = outward[edge]
+
+
+cdef double misfit_of(const double* reaches, const double* halves, int seen):
+    """The metres by which a sighting must move, to lie on its face in the rough account.
 
     It may fall short of edges, as a part does, or run past them, as into a neighbour. But if it
-    does both along one axis, it has been shifted. `halves` (n, 4) are the edges' own reaches, and
-    `seen` (n, 4) says where the sighting ends within the image.
+    does both along one axis, it has been shifted. `halves` are the edges' own reaches, and `seen`
+    has a bit for each edge at which the sighting ends within the image.
     """
-    cdef const double[:, :] runs = np.asarray(reaches, float)
-    cdef const double[:, :] edges = np.asarray(halves, float)
-    cdef const double[:, :] ends = np.asarray(seen, float)
-    result = np.zeros(runs.shape[0])
-    cdef double[::1] misfits = result
-    cdef double apart, beyond, short_of, misfit
+    cdef double apart, beyond, short_of, misfit = 0
     cdef int edge, opposite
-    for index in range(runs.shape[0]):
-        for edge in range(4):
-            opposite = edge ^ 2
-            apart = -(runs[index, edge] + edges[index, opposite])
-            beyond = runs[index, edge] - edges[index, edge]
-            short_of = (edges[index, opposite] - runs[index, opposite]) * ends[index, opposite]
-            misfit = max(apart, min(beyond, short_of))
-            misfits[index] = max(misfit, misfits[index])  # In this order, NaN is kept.
-    return result
+    for edge in range(4):
+        opposite = edge ^ 2
+        apart, beyond = -(reaches[edge] + halves[opposite]), reaches[edge] - halves[edge]
+        short_of = (halves[opposite] - reaches[opposite]) * (seen >> opposite & 1)
+        misfit = max(max(apart, min(beyond, short_of)), misfit)  # In this order, NaN is kept.
+    return misfit
 
 
 def sharpest_sides(residuals, covariances, seen, double rough_cost):
@@ -194,11 +231,9 @@ def own_axes(silhouette, to_level):
         high = Point(max(high.x, along), max(high.y, across))
     if high.y - low.y > high.x - low.x:
         c, s = -s, c
-    result = np.empty((3, 3))
-    cdef double[:, ::1] axes = result
-    turn = Mat3(Vec3(c, s, 0), Vec3(-s, c, 0), Vec3(0, 0, 1))
-    put_matrix(&axes[0, 0], product(turn, as_matrix(to_level)))
-    return result
+    cdef Mat3 axes = Mat3(Vec3(c, s, 0), Vec3(-s, c, 0), Vec3(0, 0, 1))
+    axes = product(axes, as_matrix(to_level))
+    return new_array(&axes, (3, 3))
 
 
 def fit_box(silhouette, to_plane, double side_power, double cut_margin):
@@ -308,4 +343,4 @@ def cone_round(vertices):
     for index in range(count):
         offset = minus(get_row(rays, index), axis)
         widest = max(widest, sqrt(dot(offset, offset)))
-    return np.array([axis.x, axis.y, axis.z]), widest, total / (2 * M_PI) / widest
+    return new_array(&axis, 3), widest, total / (2 * M_PI) / widest

@@ -379,6 +379,26 @@ def add_diagonal_blocks(const double[:, :, :] blocks, double[:, :] matrix):
                 matrix[group * size + row, group * size + column] += blocks[group, row, column]
 
 
+def condition_on(double[::1] residuals, double[:, ::1] covariance, list used):
+    """Kalman's update for knowing the residuals at the rising indices `used`, one after another.
+
+    Only the entries after the last of those are right afterwards.
+    """
+    cdef Py_ssize_t size = residuals.shape[0], pivot, row, column
+    cdef double gain
+    cdef double* known
+    cdef double* later
+    if covariance.shape[0] != size or covariance.shape[1] != size:
+        raise ValueError(f"{size} residuals need a covariance of {size} by {size}")
+    for pivot in used:
+        known = &covariance[pivot, 0]
+        for row in range(pivot + 1, size):
+            gain, later = known[row] / known[pivot], &covariance[row, 0]
+            residuals[row] -= gain * residuals[pivot]
+            for column in range(pivot + 1, size):
+                later[column] -= gain * known[column]
+
+
 def propagate(const double[:, :] transition, const double[:, :] noise, double[:, ::1] covariance):
     """P becomes F P Fᵀ + Q, for an F and a Q that span only its first rows and columns."""
     cdef Py_ssize_t size = transition.shape[0], count = covariance.shape[0]

@@ -16,13 +16,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from vp4l_ros.estimation._faces import misfits_on_faces, reaches_on_faces, sharpest_sides
+from vp4l_ros.estimation._faces import reaches_on_faces, sharpest_sides
 from vp4l_ros.estimation.gates import gate
 
 __all__ = [
     "CLUTTER_COST",
     "ROUGH_COST",
-    "misfits_on_faces",
     "only_sides",
     "reaches_on_faces",
     "sharp_sides",

@@ -1,8 +1,8 @@
 """Measures a silhouette as the shape that a luminaire has, so that any sighting can match any.
 
 Rays are carried to a plane one unit above the camera. On a plane that is parallel to a luminaire's
-face, its outline has its true shape and heading, whatever its height. `to_plane` is always
-(n, 3, 3), and turns the optical frame into that plane's axes.
+face, its outline has its true shape and heading, whatever its height. `to_plane` is a
+rotation that turns the optical frame into that plane's axes.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from vp4l_ros.estimation._faces import cone_round, edge_directions, fit_box, own_axes
+from vp4l_ros.estimation._faces import cone_round, edge_direction, fit_box, own_axes
 from vp4l_ros.luminaires.luminaire import Shape
 from vp4l_ros.luminaires.observations import SILHOUETTE_POINTS, Sighting, Silhouette, Spot
 
@@ -56,19 +56,23 @@ def with_shapes(sightings: Sequence[Sighting], to_level: np.ndarray) -> list[Sig
 def as_luminaires(
     sightings: Sequence[Sighting], to_plane: np.ndarray, are_discs: np.ndarray
 ) -> list[Sighting]:
-    """Each in the form of a luminaire whose face has these axes, and is round or not.
+    """`as_luminaire` for many."""
+    return list(map(as_luminaire, sightings, to_plane, are_discs.tolist()))
+
+
+def as_luminaire(sighting: Sighting, to_plane: np.ndarray, is_disc: bool) -> Sighting:
+    """In the form of a luminaire whose face has these axes (3, 3), and is round or not.
 
     The detector's own edges or spot stay wherever they suit that. A sighting that has no
     silhouette stays as it is in any case.
     """
-    tables = np.array([sighting.ray_table for sighting in sightings])
-    directions, suited = edge_directions(tables, to_plane).tolist(), list(sightings)
-    for index, (sighting, is_disc) in enumerate(zip(sightings, are_discs.tolist(), strict=True)):
-        is_askew = abs(cmath.phase(directions[index] ** 4)) > 4 * _ASKEW
-        is_suited = sighting.spot if is_disc else sighting.edge_count and not is_askew
-        if sighting.silhouette and not is_suited:
-            suited[index] = _measured(sighting, to_plane[index], is_disc)
-    return suited
+    if not sighting.silhouette or (is_disc and sighting.spot):
+        return sighting
+    if sighting.edge_count and not is_disc:
+        direction = edge_direction(sighting.ray_table, to_plane)
+        if not abs(cmath.phase(direction**4)) > 4 * _ASKEW:
+            return sighting
+    return _measured(sighting, to_plane, is_disc)
 
 
 def outline_rays(sighting: Sighting) -> np.ndarray:

@@ -7,6 +7,7 @@ cdef struct Point:
 
 cdef Vec3 as_vector(array) except *
 cdef Mat3 as_matrix(array) except *
+cdef object new_array(const void* data, shape, dtype=*)
 
 
 cdef class Lens:

@@ -2,8 +2,11 @@
 """Rotations, lenses and fields of view, for the few points at a time on which NumPy is slow."""
 
 import numpy as np
+from numpy import asarray, empty
 
+from cpython.buffer cimport PyBUF_RECORDS_RO, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
 from libc.math cimport NAN, atan2, sin, sqrt, tan
+from libc.string cimport memcpy
 
 from vp4l_ros.geometry._spatial cimport (
     cross, dot, get_matrix, get_row, minus, plus, product, put, put_matrix, scaled, times,
@@ -14,16 +17,45 @@ cdef int NEWTON_STEPS = 60
 cdef double LAST_STEP = 1e-7  # Focal lengths. What is left after it is a hundred times less.
 
 
+# A memoryview takes longer to make than most of these functions take to run, so the smallest
+# arrays are read and written through the buffer protocol itself.
+
+
+cdef int read_numbers(array, double* numbers, int axes) except -1:
+    """From a (3,) or a (3, 3) array."""
+    cdef Py_buffer view
+    PyObject_GetBuffer(asarray(array, float), &view, PyBUF_RECORDS_RO)
+    cdef bint fits = view.ndim == axes and view.shape[0] == 3 and view.shape[axes - 1] == 3
+    for row in range((3 if axes == 2 else 1) if fits else 0):
+        for column in range(3):
+            offset = row * view.strides[0] + column * view.strides[axes - 1]
+            memcpy(numbers + 3 * row + column, <char*>view.buf + offset, sizeof(double))
+    PyBuffer_Release(&view)
+    if not fits:
+        raise ValueError(f"an array of shape {np.shape(array)} is not {(3,) * axes}")
+    return 0
+
+
 cdef Vec3 as_vector(array) except *:
-    cdef const double[:] numbers = np.asarray(array, float)
-    return Vec3(numbers[0], numbers[1], numbers[2])
+    cdef Vec3 vector
+    read_numbers(array, <double*>&vector, 1)
+    return vector
 
 
 cdef Mat3 as_matrix(array) except *:
-    cdef const double[:, :] rows = np.asarray(array, float)
-    if rows.shape[0] != 3 or rows.shape[1] != 3:
-        raise ValueError(f"a matrix is {rows.shape[0]} by {rows.shape[1]}, and not 3 by 3")
-    return Mat3(get_row(rows, 0), get_row(rows, 1), get_row(rows, 2))
+    cdef Mat3 matrix
+    read_numbers(array, <double*>&matrix, 2)
+    return matrix
+
+
+cdef object new_array(const void* data, shape, dtype=float):
+    """A NumPy copy of C data."""
+    cdef Py_buffer view
+    result = empty(shape, dtype)
+    PyObject_GetBuffer(result, &view, PyBUF_WRITABLE)
+    memcpy(view.buf, data, view.len)
+    PyBuffer_Release(&view)
+    return result
 
 
 # Rotations
@@ -31,16 +63,30 @@ cdef Mat3 as_matrix(array) except *:
 
 def turn_rotation(vector, rotation):
     """A (3, 3) `rotation`, turned further by a rotation vector in the parent frame's axes."""
-    result = np.empty((3, 3))
-    cdef double[:, ::1] out = result
-    put_matrix(&out[0, 0], product(rotation_exp(as_vector(vector)), as_matrix(rotation)))
-    return result
+    cdef Mat3 turned = product(rotation_exp(as_vector(vector)), as_matrix(rotation))
+    return new_array(&turned, (3, 3))
 
 
-def turn_between(start, end, double[::1] vector):
-    """Fills (3,) `vector` with the rotation vector that turns `start` into `end`."""
-    cdef Vec3 turn = rotation_log(product(as_matrix(end), transpose(as_matrix(start))))
-    vector[0], vector[1], vector[2] = turn.x, turn.y, turn.z
+def rotation_vector(rotation):
+    """(3,), from a (3, 3) matrix."""
+    cdef Vec3 vector = rotation_log(as_matrix(rotation))
+    return new_array(&vector, 3)
+
+
+def change_between(start, end):
+    """(6,): the shift and the rotation vector that carry one pose to another."""
+    cdef Vec3 change[2]
+    change[0] = minus(as_vector(end.position), as_vector(start.position))
+    change[1] = rotation_log(product(as_matrix(end.rotation), transpose(as_matrix(start.rotation))))
+    return new_array(change, 6)
+
+
+def composed(outer, inner):
+    """The rotation and position of the pose `inner`, which is given in the frame of `outer`."""
+    cdef Mat3 axes = as_matrix(outer.rotation)
+    cdef Mat3 rotation = product(axes, as_matrix(inner.rotation))
+    cdef Vec3 position = plus(times(axes, as_vector(inner.position)), as_vector(outer.position))
+    return new_array(&rotation, (3, 3)), new_array(&position, 3)
 
 
 def exp_rotations(vectors):

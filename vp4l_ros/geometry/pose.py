@@ -14,7 +14,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vp4l_ros.errors import InputError
-from vp4l_ros.geometry._geometry import exp_rotations, turn_between, turn_rotation
+from vp4l_ros.geometry._geometry import (
+    change_between,
+    composed,
+    exp_rotations,
+    rotation_vector,
+    turn_rotation,
+)
 
 PLANAR_AXES = np.array([0, 1, 5])  # Of those six numbers: x, y and heading.
 _NO_TURN = np.eye(3)
@@ -44,7 +50,7 @@ class Pose:
         axis = (x / largest, y / largest, z / largest)
         sine = math.hypot(*axis)
         scale = 2 * math.atan2(sine, w / largest) / (sine or 1)
-        return Pose(rotation_from_vector([scale * each for each in axis]), xyz)
+        return Pose(rotation_from_vector([scale * part for part in axis]), xyz)
 
     @staticmethod
     def from_xy_yaw(x: float, y: float, yaw: float, z: float = 0.0) -> Pose:
@@ -58,7 +64,7 @@ class Pose:
         turn = vector_from_rotation(self.rotation).tolist()
         angle = math.hypot(*turn)
         scale = math.sin(angle / 2) / angle if angle else 0.5
-        return np.array([*(scale * each for each in turn), math.cos(angle / 2)])
+        return np.array([*(scale * part for part in turn), math.cos(angle / 2)])
 
     @property
     def yaw(self) -> float:
@@ -77,8 +83,7 @@ class Pose:
         return Pose.from_xy_yaw(x, y, self.yaw, z)
 
     def __matmul__(self, other: Pose) -> Pose:
-        turn = self.rotation.dot  # On arrays this small, it costs half as much as @.
-        return Pose(turn(other.rotation), turn(other.position) + self.position)
+        return Pose(*composed(self, other))
 
     def inverse(self) -> Pose:
         return Pose(self.rotation.T, -self.position.dot(self.rotation))
@@ -94,10 +99,7 @@ class Pose:
 
     def change_from(self, other: Pose) -> np.ndarray:
         """The six numbers with which `other.moved` gives this pose."""
-        change = np.empty(6)
-        change[:3] = self.position - other.position
-        turn_between(other.rotation, self.rotation, change[3:])
-        return change
+        return change_between(other, self)
 
     def distance_to(self, other: Pose) -> float:
         return math.dist(self.position.tolist(), other.position.tolist())
@@ -115,8 +117,7 @@ def rotation_from_vector(vector: ArrayLike) -> np.ndarray:
 
 
 def vector_from_rotation(rotation: np.ndarray) -> np.ndarray:
-    turn_between(_NO_TURN, rotation, vector := np.empty(3))
-    return vector
+    return rotation_vector(rotation)
 
 
 def rotations_from_vectors(vectors: np.ndarray) -> np.ndarray:

@@ -5,24 +5,20 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from itertools import compress
 
 import numpy as np
 
-from vp4l_ros.estimation._faces import edge_directions
+from vp4l_ros.estimation._faces import OnFace
+from vp4l_ros.estimation._models import condition_on
 from vp4l_ros.estimation.accounts import (
     CLUTTER_COST,
     ROUGH_COST,
-    misfits_on_faces,
-    reaches_on_faces,
     sharp_sides,
 )
 from vp4l_ros.estimation.gates import gate
 from vp4l_ros.estimation.innovations import Innovations
 from vp4l_ros.estimation.matches import Match, can_be
-from vp4l_ros.estimation.planar import quarter_turns
-from vp4l_ros.estimation.silhouettes import as_luminaires, outline_rays
-from vp4l_ros.estimation.variables import Faces
+from vp4l_ros.estimation.silhouettes import as_luminaire, outline_rays
 from vp4l_ros.estimation.views import Views
 from vp4l_ros.localization.belief import Belief
 from vp4l_ros.localization.frame import Frame
@@ -121,39 +117,24 @@ def _candidates(belief: Belief, frame: Frame) -> list[tuple[Sighting, Luminaire]
 
 def _propose(belief: Belief, frame: Frame, survey: Survey, slack: float) -> list[Match]:
     """For each light that lies on a luminaire, the one that it lies on best."""
-    if not (pairs := _candidates(belief, frame)):
+    camera, pairs = belief.camera, _candidates(belief, frame)
+    laid = [OnFace(outline_rays(sighting), luminaire, camera) for sighting, luminaire in pairs]
+    # A short stretch of a row is more like that row than like a small light beside it.
+    unlike = [on_face.difference + 1e3 * on_face.apartness for on_face in laid]
+    worst_first = sorted(range(len(pairs)), key=unlike.__getitem__, reverse=True)
+    if not (best := sorted({pairs[index][0].track: index for index in worst_first}.values())):
         return []
-    camera, faces = belief.camera, Faces.of([luminaire for _, luminaire in pairs])
-    to_faces = faces.poses.rotations.transpose(0, 2, 1) @ camera.rotation
-    origins = ((camera.position - faces.poses.positions)[:, None] @ faces.poses.rotations)[:, 0]
-    outlines = np.array([outline_rays(sighting) for sighting, _ in pairs])
-    reaches = reaches_on_faces(outlines @ to_faces.transpose(0, 2, 1), origins)
-    halves = faces.sizes[:, [1, 0, 1, 0]] / 2
-    nearest = np.argsort(-np.abs(reaches - halves).sum(1) - _apartness(reaches, halves))
-    best = sorted({pairs[index][0].track: index for index in nearest.tolist()}.values())
-    sightings, luminaires = zip(*(pairs[index] for index in best), strict=True)
-    if len(best) < len(pairs):
-        to_faces, origins, reaches, halves = (a[best] for a in (to_faces, origins, reaches, halves))
-
-    are_discs = np.array([luminaire.is_disc for luminaire in luminaires])
-    suited = as_luminaires(sightings, to_faces, are_discs)
-    tables = np.array([sighting.ray_table for sighting in suited])
-    turns = quarter_turns(edge_directions(tables, to_faces)) * ~are_discs
-    seen = tables[np.arange(len(best))[:, None], 2 * ((np.arange(4) - turns[:, None]) % 4), 4] > 0
-    misfits = misfits_on_faces(reaches, halves, seen)
-
-    # A turn of the ray moves its place on the face the further, the more it slants.
-    levers = (origins * origins).sum(1) / np.maximum(-origins[:, 2], 1e-3)
-    angles = _turn_sigma(belief) + tables[..., 4].max(1)
-    matches = list(map(Match, suited, luminaires, turns.tolist()))
-    shift = math.hypot(belief.position_sigma, slack, survey.tolerance(luminaires))
-    lies_on = misfits < _SIGMAS * np.hypot(slacks_of(matches, shift), levers * angles)
-    return [match for match in compress(matches, lies_on) if not match.sighting.is_coarse]
-
-
-def _apartness(reaches: np.ndarray, halves: np.ndarray) -> np.ndarray:
-    """A short stretch of a row is more like that row than like a small light beside it."""
-    return 1e3 * misfits_on_faces(reaches, halves, np.zeros(halves.shape, bool))
+    tolerance = survey.tolerance([pairs[index][1] for index in best])
+    shift, turn_sigma = math.hypot(belief.position_sigma, slack, tolerance), _turn_sigma(belief)
+    matches = []
+    for index in best:
+        (sighting, luminaire), on_face = pairs[index], laid[index]
+        suited = as_luminaire(sighting, on_face.to_plane(), luminaire.is_disc)
+        turn, misfit, pixel_angle = on_face.align(suited.ray_table, luminaire.is_disc)
+        sigma = math.hypot(luminaire.wander, shift, on_face.lever * (turn_sigma + pixel_angle))
+        if misfit < _SIGMAS * sigma and not suited.is_coarse:
+            matches.append(Match(suited, luminaire, turn))
+    return matches
 
 
 def _turn_sigma(belief: Belief) -> float:
@@ -173,26 +154,23 @@ def _weigh(
     residuals, covariance = innovations.linear.residuals.flatten(), innovations.covariance(slacks)
     for index, match in enumerate(proposed):
         own, sides = slice(8 * index, 8 * index + 8), seen[index, ::2]
-        (sharp,), (cost,) = sharp_sides(
-            residuals[None, own], covariance[None, own, own], sides[None]
-        )
-        inward, lost = (
-            residuals[own].reshape(4, 2).sum(1) * (sides & ~sharp),
-            (sides & ~sharp).sum(),
-        )
-        if not match.sighting.spot and (inward[:2] * inward[2:] < 0).any():
+        chosen, costs = sharp_sides(residuals[None, own], covariance[None, own, own], sides[None])
+        sharp, cost, values = chosen.tolist()[0], costs.item(), residuals[own].tolist()
+        is_lost = [
+            was_seen and not kept for was_seen, kept in zip(sides.tolist(), sharp, strict=True)
+        ]
+        inward = [(values[2 * side] + values[2 * side + 1]) * is_lost[side] for side in range(4)]
+        if not match.sighting.spot and (inward[0] * inward[2] < 0 or inward[1] * inward[3] < 0):
             continue  # Given the lights before it, it has been shifted, and is clutter.
-        limit = gate(2 * int(sharp.sum()), _FALSE_REJECTION_OF_PARTS if lost else _FALSE_REJECTION)
+        lost = sum(is_lost)
+        limit = gate(2 * sum(sharp), _FALSE_REJECTION_OF_PARTS if lost else _FALSE_REJECTION)
         # A disc of quite another size has another centre too.
-        if not sharp.any() or (lost and match.sighting.spot) or cost - ROUGH_COST * lost > limit:
+        if not any(sharp) or (lost and match.sighting.spot) or cost - ROUGH_COST * lost > limit:
             rough.append(match)
             continue
-        matches.append(_keeping(match, sharp) if lost else match)
+        matches.append(_keeping(match, chosen[0]) if lost else match)
         gain += max(CLUTTER_COST - cost, 0)
-        used = 8 * index + np.flatnonzero(sharp.repeat(2))
-        kalman = np.linalg.solve(covariance[np.ix_(used, used)], covariance[used]).T
-        residuals -= kalman @ residuals[used]
-        covariance -= kalman @ covariance[used]
+        condition_on(residuals, covariance, [8 * index + n for n in range(8) if sharp[n // 2]])
     return matches, rough, gain
 
 
