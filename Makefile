@@ -4,7 +4,7 @@ unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE PYTHONDONTWRITEBYTECODE
 export OPENBLAS_NUM_THREADS := 1
 
 RECIPE := setup.py $(wildcard tools/constraints*.txt tools/*.sh)
-BENCHMARKS := buildings detector shapes ceilings repeatability link false_accepts drives shaped_drives budget faults starts steady mapping speed scale live live_mapping
+BENCHMARKS := buildings detector shapes ceilings repeatability link false_accepts drives shaped_drives budget faults starts steady mapping mishaps speed scale live live_mapping
 CORE_TESTS := $(addprefix test/,geometry luminaires detection vlc solvers matching localization formats messages cli/test_replay.py)
 KERNELS := $(wildcard vp4l_ros/*/*.pyx vp4l_ros/*/*.pxd)
 PYTEST := -m pytest -q -n 2 --dist worksteal

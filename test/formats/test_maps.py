@@ -114,3 +114,10 @@ def test_a_file_past_the_limit_is_refused_unread(tmp_path):
         file.truncate(MAX_MAP_BYTES + 1)
     with pytest.raises(InputError, match="larger than the limit of 32 MB"):
         load_map(tmp_path / "map.yaml")
+
+
+def test_names_outlast_a_table_and_a_rewriting(tmp_path):
+    table, site = tmp_path / "map.csv", tmp_path / "map.yaml"
+    table.write_text('id,Name,x,y,z,diameter\n1,"Tür, 1.5: no",0,0,3,0.2\n2,,1,0,3,0.2\n', "utf-8")
+    site.write_text(map_as_yaml(load_map(table)), "utf-8")
+    assert [luminaire.name for luminaire in load_map(site)] == ["Tür, 1.5: no", ""]

@@ -17,7 +17,7 @@ table { border-collapse: collapse; margin-bottom: 1.5rem }
 th, td { text-align: left; padding: .3rem 1.5rem .3rem 0; border-bottom: 1px solid #ddd }
 img { width: 34rem; max-width: 100% } img.wide { width: 100% }
 #verdict { color: #222; font-size: 1.2rem; padding: .8rem 1rem; border-radius: .4rem }
-th { white-space: nowrap; vertical-align: top }
+th[scope=row] { white-space: nowrap; vertical-align: top }
 """
 
 

@@ -23,7 +23,8 @@ _MAX_LISTED = 12  # IDs in a line of text. The page lists all.
 _GRADE_COLOURS = {"good": "#d9f2dc", "usable": "#fdf0c4", "not usable": "#fbdada"}
 _CEILING_KEY = (
     "The images, laid at the lights' height and seen from above. In a right map each light is "
-    "sharp, shows once, and fills its outline. What hangs higher or lower is smeared."
+    "sharp, shows once, and fills its outline. What hangs higher or lower is smeared, and "
+    "what no image showed is blue."
 )
 _PLAN_KEY = "Seen from above. The recording holds no images to lay under it."
 

@@ -14,6 +14,7 @@ from vp4l_ros.mapping.mapper import Mapping
 from vp4l_ros.mapping.mosaic import Mosaic
 
 _MAPPED, _LEFT_OUT, _WEAK = "#00b050", "#ff8c00", "#e4002b"
+_UNSEEN = "#cdd8e6"  # White would pass for a light.
 _MAX_LABELS = 150
 _WIDTH = 11.0  # Inches.
 _GAMMA = 0.5  # It lifts the dark ceiling of a short exposure.
@@ -27,7 +28,10 @@ def ceiling_figure(audit: Audit, mosaic: Mosaic | None) -> Figure:
     if mosaic:
         shades = (mosaic.pixels / 255) ** _GAMMA
         axes.imshow(shades, "gray", vmin=0, vmax=1, origin="lower", extent=mosaic.extent)
+        axes.set_facecolor(_UNSEEN)
     _draw_mapped(axes, mapping)
+    breaks = 1 + np.flatnonzero(np.diff(rehearsal.distances) == 0)
+    axes.plot(*np.insert(places, breaks, np.nan, 0).T, color="#999", linewidth=0.6)
     sigmas = 1000 * rehearsal.sigmas
     top = np.nanquantile(np.append(sigmas, 1), 0.98)
     path = axes.scatter(

@@ -34,6 +34,7 @@ _HEIGHT_RATIOS = (0.4, 2.5)  # Of the lights over one stretch, to the usual heig
 _OPEN_VOTE = 0.25  # Of a light that agrees with the wheels only because its height is open.
 _LEAST_RISE = 0.3  # The sine of the elevation below which a light is likely to be a window.
 _LASTING = 0.7  # Stretches for which the wheels must be odd. A glitch of the view is shorter.
+_SURE_TURN = 1.5  # Times the allowed difference.
 _JUMP_STRETCHES = 2.5  # A jump of the reference spoils no longer a span than so many stretches.
 _TURNED = math.radians(30)  # Between the ways that odometry and the reference say is forward.
 _BACKWARDS = math.radians(150)
@@ -125,9 +126,12 @@ def check_stretches(
     is_disputed = is_rolled & reference.covers(*exposed) & (_misfits(rolled, referred) > 1)
     is_doubted = is_rolled & is_seen & (_misfits(rolled, seen, wobble) > 1)
     is_odd = is_disputed & (_misfits(seen, referred, wobble) < 1)
-    is_odd |= _whole_lights_object(
+    objections, witnesses = _whole_lights_object(
         run, lasts, rolled, ~is_doubted & is_rolled, mount, abs(rough.gain), wobble
     )
+    # The view's turn needs no height, so it is enough that several whole lights gave it.
+    is_turned = _misfits(rolled * [[0], [1]], seen * [[0], [1]]) > _SURE_TURN
+    is_odd |= objections | (is_turned & (witnesses > 1))
     for first, last in joined(np.flatnonzero(is_doubted), lasts[is_doubted]):
         if (is_odd & is_doubted)[first:last].sum() * np.median(np.diff(times)) > _LASTING * seconds:
             warnings.append(
@@ -198,10 +202,11 @@ def _whole_lights_object(
     mount: Pose,
     height: float,
     wobble: float,
-) -> np.ndarray:
+) -> tuple[np.ndarray, np.ndarray]:
     """For the stretch from each image: whether most lights moved otherwise than its step implies.
 
-    A light has the height that it showed on sound stretches or, with none, any likely one.
+    Also gives how many were seen whole at both its ends. A light has the height that it showed on
+    sound stretches or, with none, any likely one.
     """
     whole = [
         (image, sighting)
@@ -230,4 +235,4 @@ def _whole_lights_object(
         _misfits(np.array([chords, 0 * seen]), np.array([ratios * seen, 0 * seen]), wobble) > 1
     )
     votes = np.where(objects, 1, np.where(is_known, -1, -_OPEN_VOTE))
-    return np.asarray(np.bincount(images, votes, len(lasts)) > 0)
+    return np.bincount(images, votes, len(lasts)) > 0, np.bincount(images, minlength=len(lasts))

@@ -16,7 +16,7 @@ from vp4l_ros.mapping.visibility import chances_to_see, sight_ranges
 # Nothing hides a light from within so many heights of its foot, or of a place that has shown it.
 _UNDER, _BESIDE = 0.4, 0.2
 _FEWEST_KEYFRAMES = 3  # That saw a light, or missed it, for that to count.
-_FEWEST_LIGHTS = 2  # That went, and that came.
+_FEWEST_LIGHTS = 3  # That went or came. Two may be one light that was moved.
 _LEAST_SHARE = 0.3  # Lights that changed, for each that stayed. Floors may be much alike.
 _SAME_FITTING = 0.3  # Metres. Two lights this close may be one, which was taken for two shapes.
 _RIDE = 3.0  # Seconds. Where the lights leave the time open, so long a halt is taken for it.
@@ -42,6 +42,8 @@ def change_of_ceiling(graph: Graph) -> int | None:
             went[seen[-1] : after[-_FEWEST_KEYFRAMES]] += 1
         if len(before) >= _FEWEST_KEYFRAMES:
             came[before[_FEWEST_KEYFRAMES - 1] : seen[0]] += 1
-    is_change = (np.minimum(went, came) >= _FEWEST_LIGHTS) & (went + came > _LEAST_SHARE * stayed)
+    is_change = (went * came > 0) & (
+        went + came >= np.maximum(_FEWEST_LIGHTS, _LEAST_SHARE * stayed)
+    )
     halts = np.append(np.diff(graph.keyframes.times), 0) > _RIDE
     return int(((went + came + halts) * is_change).argmax()) if is_change.any() else None

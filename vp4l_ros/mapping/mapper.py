@@ -100,7 +100,6 @@ def build_map(
     Mishaps are added to `warnings` as they are found, so that a refusal does not lose them.
     """
     warnings = [] if warnings is None else warnings
-    earlier_warnings = len(warnings)
     on_stage("following lights")
     if not runs:
         raise InputError("holds no two images in a row: record a drive of several metres")
@@ -120,6 +119,7 @@ def build_map(
     frames.drop_short_sections(graph)
     leave_out_slips(graph)
     leave_out_before_jumps(graph)
+    mishaps = len(warnings)  # They may be the cause of another ceiling. Later ones are its effects.
     if any(run.reference for run in graph.runs):
         lay_on_reference(graph)
     adjustment.adjust(rounds=2)
@@ -146,7 +146,7 @@ def build_map(
     leave_out_possible_repeats(adjustment)
     if (last := change_of_ceiling(graph)) is not None:
         index, image = graph.keyframes.runs[last], graph.keyframes.images[last]
-        warnings[earlier_warnings:] = [_another_ceiling(graph, last)]
+        warnings[mishaps:] = [_another_ceiling(graph, last)]
         return build_map([*runs[:index], *runs[index].up_to(image)], settings, on_stage, warnings)
     if leave_out_strays(graph):
         adjustment.adjust(rounds=2)
@@ -174,7 +174,7 @@ def build_map(
         float(graph.distances[-1]),
         merged,
         Counter(cause for cause, _ in graph.left_out),
-        [*warnings, *warnings_of(adjustment, settings, site)],
+        list(dict.fromkeys([*warnings, *warnings_of(adjustment, settings, site)])),
         pixel_residuals(graph.sights, adjustment.residuals()),
         graph,
     )
