@@ -86,6 +86,13 @@ def test_a_standing_robot_leaves_an_image_a_second_in_one_run_however_fast_it_is
     assert len(run.captures) == 5 and journal.new_views == 1
 
 
+def test_images_that_came_in_a_burst_are_read_at_their_own_pace(tmp_path):
+    journal, _ = write(tmp_path / "site.journal", replace(SHORT, seconds=1, frame_rate=15), pace=20)
+    journal.close()
+    times = [now.steady_ns for event, now in read(journal.path)[0] if isinstance(event, Sightings)]
+    assert len(times) == 15 and 0.8e9 < times[-1] - times[0] < 1e9
+
+
 def test_a_later_stretch_is_a_journal_of_its_own(tmp_path):
     journal, _ = write(tmp_path / "site.journal", replace(SHORT, seconds=0.2))
     camera = replace(SHORT.camera, distortion=np.zeros(0), rectification=np.eye(3)[[1, 2, 0]])

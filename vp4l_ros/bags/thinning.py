@@ -18,25 +18,24 @@ from vp4l_ros.localization.intake.transforms import ancestors
 _SHORTEST_NS, _LONGEST_NS = 45_000_000, 1_000_000_000
 _STILL = 0.003  # Radians in the view, and metres and radians by odometry: about a pixel.
 _LINK_NS = 15_000_000  # Between the poses of one link. 50 a second show the clock's offset well.
-_JITTER_NS = 100_000_000  # Of arrivals. A reader takes well over this for a leap of the stamps.
+_JITTER_NS = 100_000_000  # Of arrivals. So much haste does no harm.
 
 
 class Kept(NamedTuple):
     has_moved: bool
-    # By how much faster than real time the images since the last kept one came, as from a bag or a
-    # backlog. Unless that is added to its time of arrival, the gap looks like a leap of the clock.
+    # By how much sooner than in real time it came, as from a bag or a backlog. Unless that is added
+    # to its arrival, a reader takes a gap for a leap of the clock, and a burst overflows its queue.
     haste_ns: int
 
 
 class ImageThinner:
     def __init__(self) -> None:
-        self._kept_ns = self._kept_arrival_ns = self._latest_ns = 0
+        self._kept_ns = self._kept_arrival_ns = self._early_ns = 0
         self._rays: dict[int, np.ndarray] | None = None  # Of the last kept image, by track.
         self._base: Pose | None = None
 
     def judge(self, capture: Capture, arrival_ns: int) -> Kept | None:
         """None for an image that adds nothing."""
-        step_ns, self._latest_ns = capture.stamp_ns - self._latest_ns, capture.stamp_ns
         is_first = self._rays is None or capture.after != Break.NONE
         gap_ns = capture.stamp_ns - self._kept_ns
         if not is_first and gap_ns < _SHORTEST_NS:
@@ -49,11 +48,12 @@ class ImageThinner:
         has_moved = is_first or self._has_moved(rays, base)
         if not has_moved and gap_ns < _LONGEST_NS:
             return None
-        haste_ns = gap_ns - (arrival_ns - self._kept_arrival_ns) - _JITTER_NS
-        is_after_drops = not is_first and gap_ns > step_ns
+        waited_ns = arrival_ns - self._kept_arrival_ns
+        early_ns = 0 if is_first else max(self._early_ns + gap_ns - waited_ns, 0)
+        self._early_ns = min(early_ns, _JITTER_NS)
         self._kept_ns, self._kept_arrival_ns = capture.stamp_ns, arrival_ns
         self._rays, self._base = rays, base
-        return Kept(has_moved, max(haste_ns, 0) * is_after_drops)
+        return Kept(has_moved, early_ns - self._early_ns)
 
     def _has_moved(self, rays: dict[int, np.ndarray], base: Pose | None) -> bool:
         was = self._base
