@@ -30,6 +30,7 @@ __all__ = [
 # A side is rough where a true edge would lie so far off only once in a thousand times.
 ROUGH_COST = gate(2, 1e-3)
 CLUTTER_COST = 2 * ROUGH_COST  # One cause, such as a moved luminaire, explains all of its sides.
+_SHIFTS = np.array([[1, 1, 0, 0, -1, -1, 0, 0], [0, 0, 1, 1, 0, 0, -1, -1]]) / 4  # Along each axis.
 
 
 def sharp_sides(
@@ -40,6 +41,14 @@ def sharp_sides(
     `residuals` (n, 8) are two for each side, and have the `covariances` (n, 8, 8).
     """
     return sharpest_sides(residuals, covariances, seen, ROUGH_COST)
+
+
+def is_shifted(residuals: np.ndarray, covariance: np.ndarray, is_rough: np.ndarray) -> bool:
+    """Whether two opposite rough sides both lie off the same way, by more than a sigma."""
+    inward = residuals.reshape(4, 2).mean(1) * is_rough
+    variances = ((_SHIFTS @ covariance) * _SHIFTS).sum(1)
+    least = np.minimum(inward[:2] ** 2, inward[2:] ** 2)
+    return bool(((inward[:2] * inward[2:] < 0) & (least > variances)).any())
 
 
 def only_sides(covariances: np.ndarray, sides: np.ndarray) -> np.ndarray:

@@ -24,7 +24,7 @@ _POOR_FIT, _ENOUGH_LIGHTS = 0.25, 5  # A share of the lights met lately, and how
 class Adviser:
     def __init__(self) -> None:
         self._misfit_since_ns: dict[int, int] = {}  # By luminaire ID.
-        self._had_initial_pose = False
+        self._had_initial_pose = self._had_pose = False
 
     def why_no_pose(
         self, frame: Frame, hypotheses: Hypotheses, former: Hypothesis | None, count: int
@@ -57,7 +57,8 @@ class Adviser:
                 )
         for number in self._misplaced_ids(frame, winner):
             yield f"luminaire {number} is not where the map has it (moved or reflected): not used"
-        yield from _mount_warnings(frame, winner)
+        self._had_pose |= winner is not None
+        yield from _mount_warnings(frame, winner, self._had_pose)
         if winner and winner.is_unconfirmed:
             yield "the saved pose is unconfirmed: the lights fit it, but may fit other places too"
         if winner and (off := winner.evidence.off).trials > _ENOUGH_LIGHTS and off.mean > _POOR_FIT:
@@ -105,12 +106,13 @@ def _why_searching(frame: Frame, has_initial_pose: bool) -> str:
     return f"no ID was read ({cause}); with a map, plain luminaires need driving or an initial pose"
 
 
-def _mount_warnings(frame: Frame, winner: Hypothesis | None) -> Iterator[str]:
+def _mount_warnings(frame: Frame, winner: Hypothesis | None, had_pose: bool) -> Iterator[str]:
+    """Once a pose has borne the mount out, an upright light is a window and no fault."""
     base, camera_frame = frame.settings.base_frame_id, frame.capture.camera_frame
     if frame.capture.mount is None:
         planar = ", and planar mode is off" if frame.settings.planar else ""
         yield f"no transform from {base} to {camera_frame}: poses are the camera's{planar}"
-    elif _mount_contradicts_view(
+    elif (winner or not had_pose) and _mount_contradicts_view(
         frame, frame.mount, winner.filter.belief.camera if winner else None
     ):
         yield (

@@ -13,6 +13,7 @@ from vp4l_ros.estimation._models import condition_on
 from vp4l_ros.estimation.accounts import (
     CLUTTER_COST,
     ROUGH_COST,
+    is_shifted,
     sharp_sides,
 )
 from vp4l_ros.estimation.gates import gate
@@ -155,14 +156,10 @@ def _weigh(
     for index, match in enumerate(proposed):
         own, sides = slice(8 * index, 8 * index + 8), seen[index, ::2]
         chosen, costs = sharp_sides(residuals[None, own], covariance[None, own, own], sides[None])
-        sharp, cost, values = chosen.tolist()[0], costs.item(), residuals[own].tolist()
-        is_lost = [
-            was_seen and not kept for was_seen, kept in zip(sides.tolist(), sharp, strict=True)
-        ]
-        inward = [(values[2 * side] + values[2 * side + 1]) * is_lost[side] for side in range(4)]
-        if not match.sighting.spot and (inward[0] * inward[2] < 0 or inward[1] * inward[3] < 0):
-            continue  # Given the lights before it, it has been shifted, and is clutter.
-        lost = sum(is_lost)
+        sharp, cost, is_rough = chosen.tolist()[0], costs.item(), sides & ~chosen[0]
+        lost = np.count_nonzero(is_rough)
+        if lost > 1 and is_shifted(residuals[own], covariance[own, own], is_rough):
+            continue  # Given the lights before it, it is clutter.
         limit = gate(2 * sum(sharp), _FALSE_REJECTION_OF_PARTS if lost else _FALSE_REJECTION)
         # A disc of quite another size has another centre too.
         if not any(sharp) or (lost and match.sighting.spot) or cost - ROUGH_COST * lost > limit:

@@ -136,7 +136,7 @@ class Hypotheses:
         if self.all and self.all[0].initial:  # With nothing better, it may yet meet its light.
             self.all[0].log_odds = max(self.all[0].log_odds, 0)
         least = max((h.log_odds for h in self.all), default=0) + math.log(CHANCES.negligible)
-        least = max(least, math.log(CHANCES.tolerated))  # Being lost covers what is less likely.
+        least = max(least, math.log(CHANCES.wrong_pose))  # Being lost covers the less likely.
         kept: list[Hypothesis] = []
         for hypothesis in self.all:
             is_lost = hypothesis.filter.belief.position_sigma > _LOST and not hypothesis.initial

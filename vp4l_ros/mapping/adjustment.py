@@ -72,6 +72,8 @@ _FLOOR_FACTOR = 3.0
 # Of the keyframe that holds a section in place, and of one that no travel links to the one before.
 _GAUGE_SIGMA, _UNLINKED_SIGMA = 1e-4, 100.0
 _VIEW_MEMORY = 0.25  # Heights of driving over which a detector's error stays alike.
+# The share of their height by which lights differ: while each has few sights, and in the end.
+_FIRST_HEIGHT_SPREAD, _HEIGHT_SPREAD = 0.04, 0.2
 _FEW_DRAWS = 32  # They give a sigma to an eighth.
 _ENOUGH_ODOMETRY = 1.0  # Metres of it that give a section its scale.
 
@@ -88,6 +90,7 @@ class Adjustment:
         # So many sights of a light share one error, and count as one.
         self._alike = float(np.clip(_VIEW_MEMORY / (spacing + 1e-9), 2, 20))
         self._tilt_sigma, self._has_tilted_lights = _FIRST_TILT_SIGMA, False
+        self._height_spread = _FIRST_HEIGHT_SPREAD
         self._is_flush: np.ndarray | None = None
         self._cached: tuple[tuple[np.ndarray, ...], Views] | None = None
         self.loosen(0.0)
@@ -121,6 +124,10 @@ class Adjustment:
         """After a change that leaves the lights this far from their sights."""
         self.graph.sights.slacks[:] = np.maximum(self.graph.sights.slacks, pixels)
         judge_sides(self.graph.sights, self.residuals())
+
+    def free_heights(self) -> None:
+        """For when loops are closed, and all of a light's sights together can show its height."""
+        self._height_spread = _HEIGHT_SPREAD
 
     def tie_to_ceiling(self) -> None:
         """For when the lights are final. Tied any earlier, a light could never show its height."""
@@ -170,7 +177,7 @@ class Adjustment:
         yield Factor(OnFloor(), np.diag(1 / self.floor_sigmas[[0, 1, 1]]), _STEP_LOSS)
         yield from self.robot.factors()
         yield from shape_factors(graph, seen_edges(graph, hits_of(graph)), self._tilt_sigma)
-        yield from one_ceiling_factors(graph, self._is_flush)
+        yield from one_ceiling_factors(graph, self._height_spread, self._is_flush)
         yield from known_factors(graph, self.known)
         yield from self._gauge_factors()
         # The largest comes last, since each is added to the sum of those before it.

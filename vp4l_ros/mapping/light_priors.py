@@ -21,8 +21,7 @@ from vp4l_ros.mapping.graph import Graph
 _TILT_BY_SLACK = 0.1  # Radians more for each pixel of unusual misfit, which a tilt may cause.
 _TUBE_WIDTH, _ROLL_SIGMA = 0.25, 0.005  # Metres, with any bloom; radians.
 _SAME_HEIGHT = 0.02  # The share of their height within which lights count as on one ceiling.
-_HEIGHT_SPREAD = 0.04  # The share of their height by which lights usually differ.
-_FLUSH_SIGMA = 0.012  # Metres by which those on one ceiling do.
+_FLUSH_SIGMA = 0.012  # Metres by which the heights of lights on one ceiling differ.
 _CEILING_SIGMA = 0.003  # Metres, of their mean height.
 # Too weak to bias anything. They keep still what no sight has shown.
 _UNSEEN_SIGMA, _SHAPE_SIGMA, _HEIGHT_SIGMA, _FREE_SIGMA = 0.3, 1.0, 3.0, 300.0
@@ -73,11 +72,16 @@ def on_ceiling(graph: Graph, lights: np.ndarray) -> np.ndarray:
     return np.asarray(lights[order[low[best] : high[best]]])
 
 
-def one_ceiling_factors(graph: Graph, is_flush: np.ndarray | None) -> Iterator[Factor]:
-    """Most lights hang at about one height, and those flush with the ceiling exactly so."""
+def one_ceiling_factors(
+    graph: Graph, spread: float, is_flush: np.ndarray | None
+) -> Iterator[Factor]:
+    """Most lights hang at about one height, and those flush with the ceiling exactly so.
+
+    `spread` is the share of their height by which the others may differ.
+    """
     first, second = _ceiling_pairs(graph)
     if len(first):
-        sigmas = _HEIGHT_SPREAD * graph.heights[first]
+        sigmas = spread * graph.heights[first]
         if is_flush is not None:
             sigmas = np.where(is_flush[second], _FLUSH_SIGMA, sigmas)
         ties = Ties(first, second, np.zeros((len(first), 3)))

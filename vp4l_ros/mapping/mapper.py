@@ -140,6 +140,7 @@ def build_map(
     frames.lay_on_start(graph, settings.robot.initial_pose)
 
     on_stage("adjusting")
+    adjustment.free_heights()
     adjustment.adjust()
     check_fit(graph)
     leave_out_misfits(adjustment)

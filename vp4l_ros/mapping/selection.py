@@ -6,6 +6,8 @@ import math
 
 import numpy as np
 
+from vp4l_ros.estimation.planar import xy_of
+from vp4l_ros.estimation.travel import places_of
 from vp4l_ros.luminaires.luminaire import STRIP_ASPECT
 from vp4l_ros.mapping.adjustment import Adjustment
 from vp4l_ros.mapping.faces import sides_of
@@ -15,6 +17,8 @@ from vp4l_ros.mapping.visibility import visibility_of
 
 # A light that moves wanders by more than both of these: metres, and a share of its height.
 _MOVING = (0.04, 0.015)
+_UNDER = 0.5  # Heights along the floor, within which the robot counts as under a light.
+_ASIDE_SHARE = 0.35  # Of that wander, which is allowed to a light that it was never under.
 _TUBE_ASPECT = 2.5  # Length over width, of as much as was seen.
 _MIN_SIGHTS = 4
 _MIN_PARALLAX = 0.15  # Heights of driving across an edge, and as many for each pixel of slack.
@@ -27,6 +31,8 @@ def leave_out_misfits(adjustment: Adjustment, leniency: float = 1.0) -> None:
     """Lights that are no still face overhead. A smaller misfit is kept as a light's wander."""
     graph = adjustment.graph
     limits = leniency * np.maximum(_MOVING[0], _MOVING[1] * graph.heights)
+    # Seen from aside only, a window nearly passes for a level light beyond the wall.
+    limits *= np.where(_was_driven_under(graph), 1, _ASIDE_SHARE)
     graph.leave_out(adjustment.slack_metres() > limits, "moves, or is a reflection")
     heights = graph.heights
     at_odd_height = (heights < _MIN_HEIGHT) | (heights > _MAX_HEIGHT * graph.usual_height)
@@ -65,6 +71,15 @@ def _is_partial(graph: Graph) -> np.ndarray:
         is_long = plan.sizes[:, axis] > aspects * plan.sizes[:, 1 - axis]
         serves.append(plan.seen[:, axis::2].all(1) & is_long)
     return np.asarray(~(plan.is_whole | serves[0] | serves[1]))
+
+
+def _was_driven_under(graph: Graph) -> np.ndarray:
+    plan, path = Plan.of_graph(graph), places_of(graph.cameras.positions)
+    gaps = [
+        np.hypot(*np.maximum(np.abs(xy_of((path - place) / axis)) - sizes / 2, 0).T).min()
+        for place, axis, sizes in zip(plan.places, plan.axes, plan.sizes, strict=True)
+    ]
+    return np.asarray(gaps < _UNDER * graph.heights)
 
 
 def _is_fleeting(graph: Graph) -> np.ndarray:
