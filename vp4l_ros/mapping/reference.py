@@ -89,8 +89,9 @@ def fixes_of(graph: Graph, chosen: np.ndarray) -> Fixes | None:
         nearest = np.rint(np.interp(times + offset, path.times, np.arange(len(path.times))))
         nearest = nearest.astype(int)
         waits = np.abs(path.times[nearest] - offset - times)
-        # Of each stretch, the keyframe that is nearest in time to a pose.
-        order = np.argsort(waits)[: (waits < _MAX_CARRY).sum()]
+        # Of each stretch, the keyframe that is nearest in time to a pose. Rounding errors must not
+        # choose among equals, or one drive would give another map from its journal than from a bag.
+        order = np.argsort(waits.round(3), kind="stable")[: (waits < _MAX_CARRY).sum()]
         kept = order[np.unique(distances[images[order]] // _SPACING, return_index=True)[1]]
         images, times, nearest = images[kept], times[kept], nearest[kept]
         chords, turns, _ = guide.steps(path.times[nearest] - offset, times, offset)
