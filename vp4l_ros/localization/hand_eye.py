@@ -177,6 +177,11 @@ class HandEye:
         is_tested = differs[nodes] & (self._offsets < lead + _HARMFUL_OFFSET + _SPACING / 2)
         most = np.where(is_tested, 0.55 * _MAX_EVIDENCE, 0)
         is_rival = self._offsets != self._offsets[believed]
+        # On a steady circle every model soon fits, and a looser one follows the noise better. So
+        # those gain only where the believed one fits worse than it usually does.
+        if squares[believed] < gate(3, 0.3):
+            loose = [_STALE, _OTHERWISE, _UNRELATED]
+            gains[loose] = np.minimum(gains[loose], 0)
         self._log_weights += np.where(is_rival, np.minimum(gains, most), gains)
         self._log_weights = np.maximum(self._log_weights - self._log_weights.max(), -_MAX_DOUBT)
 

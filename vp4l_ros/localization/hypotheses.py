@@ -58,9 +58,7 @@ class Hypotheses:
             return None
         tolerable, odds = [], [self.elsewhere, 0.0]
         for rival in self.all[1:]:
-            is_untried = not (rival.filter.matches or is_exploring) and (
-                rival.is_vague or rival.filter.last_fix_ns is None
-            )
+            is_untried = not is_exploring and (rival.is_vague or rival.filter.last_fix_ns is None)
             is_tolerable = rival.is_tolerated or rival.initial is not None or is_untried
             odds[is_tolerable] += rival.harm_from(best) * math.exp(rival.log_odds - best.log_odds)
             tolerable += [rival] * is_tolerable
@@ -156,14 +154,15 @@ class Hypotheses:
         self, predicted: Hypothesis | None, corrected: Hypothesis, excess: float, frame: Frame
     ) -> list[Hypothesis]:
         """Where one light alone has moved a pose notably, a rival takes that light for clutter."""
-        if predicted is None or len(corrected.filter.matches) != 1 or corrected.evidence.ids:
+        anonymous = {light.track for light in frame.lights if not light.just_read}
+        if predicted is None or len(tracks := corrected.filter.tracks) != 1 or tracks - anonymous:
             return []
         odds = log_odds_of_match(predicted, corrected, self._density)
         shift = predicted.pose.distance_to(corrected.pose) / WRONG
         if shift**2 * math.exp(min(-odds, 0)) < CHANCES.wrong_pose / 10:
             return []
         rival = predicted.copy()
-        rival.filter.ignored |= corrected.filter.tracks
+        rival.filter.ignored |= tracks
         rival.log_odds += rival.correct(frame, self._density).lights - excess
         if rival.filter.matches:  # Another light fits instead, so each of the two has its clutter.
             odds -= log_odds_of_match(predicted, rival, self._density)
