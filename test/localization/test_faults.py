@@ -168,6 +168,12 @@ def test_driving_that_tests_nothing_changes_no_belief(kind):
     assert result.distances.max() < 0.03
 
 
+def test_odometrys_noise_on_a_long_circle_does_not_pass_for_a_shifted_mount():
+    result = steady.steady_run("circling", seed=930_000, seconds=100)
+    assert (result.availability, result.warnings.strip()) == (1, "")
+    assert result.distances[-50:].max() < 0.012
+
+
 @pytest.mark.parametrize("delay", [0.5, 1.4, 2.5])
 def test_lag_does_not_discredit_stamps_that_came_promptly_before(delay):
     result = told(drive(7, kind=Straight), fault=faults.stalled_images(2, delay))

@@ -160,8 +160,11 @@ class HandEye:
         believed = int(self._log_weights[:_OTHERWISE].argmax())
         noticeable = gate(3, CHANCES.false_rejection) * _roughness(steps, seconds)
         differs = ((steps - steps[nodes[believed]]) ** 2 / noticeable).sum(1) > 1
-        terms = _terms(steps[nodes] * (steps[nodes] ** 2 > noticeable / 2))
         is_changing = differs[max(nodes[believed] - round(_HARMFUL_OFFSET / _SPACING), 0)]
+        # In steady motion the step before serves as well, and does not share this one's noise.
+        lag = 0 if is_changing else math.ceil(seconds / _SPACING)
+        regressors = steps[np.maximum(nodes - lag, 0)]
+        terms = _terms(regressors * (regressors**2 > noticeable / 2))
         terms[..., 0] = (steps[nodes] - steps[nodes - 1]) / _SPACING * is_changing
         innovations = seen - steps[nodes] - (terms @ self._means[..., None])[..., 0]
         cross = self._covariances @ terms.transpose(0, 2, 1)
