@@ -33,6 +33,7 @@ _SIGMAS = 3.5  # Of all that may displace a light, within which it still lies on
 # The shares of right matches that are given up because their sharp sides fit too badly together.
 # One that has rough sides too must fit better, since some side of anything may fit by chance.
 _FALSE_REJECTION, _FALSE_REJECTION_OF_PARTS = 1e-3, 0.1
+_GATE_FOR_PARTS, _GATE_FOR_ONE_LIGHT = 0.2, 0.6  # Metres: a fitting's width, a third of a grid.
 _PLAIN_FIT = 0.01  # Matches that a right one would fit worse so often are not looked into further.
 
 
@@ -67,8 +68,7 @@ def associate(
     innovations = wider.innovations(views)
     slacks = slacks_of(proposed, math.hypot(slack, survey.tolerance(wider.luminaires)))
     matches, rough, gain = _weigh(proposed, innovations, slacks)
-    # One edge could be that of anything.
-    if sum(side_count(match.sighting) for match in matches) < 2:
+    if not _is_beyond_chance(matches, proposed, belief, followed):
         return Association(belief, None, [*matches, *rough], cost)
     if matches != proposed:
         matched = {match.luminaire.id for match in matches}
@@ -76,6 +76,24 @@ def associate(
         wider, views = with_matches(wider.keeping(kept), matches, survey)
         innovations = wider.innovations(views)
     return Association(wider, innovations, rough, cost - gain)
+
+
+def _is_beyond_chance(
+    matches: list[Match], proposed: list[Match], belief: Belief, followed: Collection[int]
+) -> bool:
+    """Whether these matches may move the pose. Within a wide gate, some side of some light fits.
+
+    A gate's width is the metres by which the belief may misplace a luminaire. It is wide after a
+    dark stretch, and the wider the further off the luminaire is.
+    """
+    if sum(side_count(match.sighting) for match in matches) < 2:
+        return False  # One edge could be that of anything.
+    if any(match.sighting.track in followed for match in matches):
+        return True
+    distance = min(math.dist(match.luminaire.center, belief.camera.position) for match in matches)
+    width = math.hypot(belief.position_sigma, distance * belief.heading_sigma)
+    intact = {match.luminaire.id for match in matches if match in proposed}
+    return len(intact) > 1 or width < (_GATE_FOR_ONE_LIGHT if intact else _GATE_FOR_PARTS)
 
 
 def side_count(sighting: Sighting) -> int:

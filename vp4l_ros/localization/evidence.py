@@ -26,6 +26,7 @@ from vp4l_ros.matching.chances import CHANCES, Rate
 
 MATCH_GAIN, ID_GAIN = -math.log(CHANCES.accidental_match), -math.log(CHANCES.misplaced_id)
 SAME_LIGHT = 0.7  # Metres within which clutter was met before, or is a luminaire that moved.
+_SKID_SIGMA = 0.15  # Metres by which right matches move a pose sideways, over a few metres.
 _PASS = 6.0  # Metres and radians of driving, after which a light that is met again counts anew.
 
 
@@ -119,6 +120,11 @@ class Evidence:
                 change += self._set(("dark", luminaire.id), _against(self.off))
                 self.off = self.off.after(1, 1)
             self._expiries["dark", luminaire.id] = self._path + _PASS
+        # Wheels spin, but seldom skid far. A filter that follows a light as the wrong luminaire
+        # does, and so slides from one cell of a grid into the next.
+        skid = max(-((tracked.skid / _SKID_SIGMA) ** 2) / 2, math.log(CHANCES.carried))
+        if skid < self._terms.get("skid", 0.0):
+            change += self._set("skid", skid)
         # A map's errors exceed twice what it states by a power law. Without this term, a pose that
         # rests on one moved luminaire could blame all the others on the map.
         return change + self._set("survey", -3 * math.log(min(max(tracked.survey.scale / 2, 1), 5)))
@@ -144,6 +150,9 @@ class Evidence:
             change += self._set(place, 0.0)
             # Sides that are all parallel test only one of its two coordinates.
             term = MATCH_GAIN / (1 if can_anchor(match.sighting) else 2)
+            if 0 < match.sighting.edge_count < light.sighting.edge_count:
+                # From a wrong pose too, a light that lies on a luminaire may have a side that fits.
+                term = min(term, -math.log(CHANCES.accidental_overlap))
             term += math.log(1 - min(self.clutter.mean, 0.5))
             if light.just_read:
                 term += ID_GAIN

@@ -35,6 +35,7 @@ _SLIP_ALARM = 3e-3  # Likewise, for a slip of the wheels.
 _LINEAR_RANGE = 4e-3  # A step of so many metres or radians errs by under 0.01 px.
 _MAX_SLACK = 0.1
 _UNNOTICED = SPREADS.slip / 4  # Metres. An image that is less certain cannot show a slip.
+_SKID_PATH = 3.0  # Metres and radians of driving, over which a skid is forgotten.
 _SLIP_SECONDS = 0.1
 _ALONG_FLOOR = np.tile([1, 1, 0, 0, 0, 1], 2)
 _REVIEW_EVERY, _EARLY_REVIEWS = 4, 3
@@ -49,6 +50,7 @@ class Filter:
     slack: float = 0.0  # Metres of misfit that no variable explains, met lately.
     ride: Ride = field(default_factory=Ride)
     slipped: bool = False  # The latest matches needed more motion than odometry gave.
+    skid: float = 0.0  # Metres by which followed lights have lately moved it to its left.
     last_fix_ns: int | None = None
     memory: tuple[int, int] = (MAX_MATCHES, 10**9)  # How many luminaires it keeps, and how long.
     ignored: frozenset[int] = frozenset()  # Tracks that it takes for clutter, wherever they lie.
@@ -80,6 +82,8 @@ class Filter:
             prior, self.belief = self.belief, self._updated(association.innovations, frame)
             if followed and self.last_fix_ns and frame.motion.path:
                 self.ride = self.ride.learnt_from(prior, self.belief)
+                self.skid *= math.exp(-frame.motion.path / _SKID_PATH)
+                self.skid += prior.pose.to_child(self.belief.pose.position).item(1)
             self.last_fix_ns = frame.stamp_ns
             self._view_sigma = association.innovations.linear.place_sigma(
                 slacks_of(self.matches, self.slack)
