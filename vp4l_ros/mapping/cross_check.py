@@ -131,7 +131,9 @@ def check_stretches(
     )
     # The view's turn needs no height, so it is enough that several whole lights gave it.
     is_turned = _misfits(rolled * [[0], [1]], seen * [[0], [1]]) > _SURE_TURN
-    is_odd |= objections | (is_turned & (witnesses > 1))
+    # The pieces of a row between racks look whole too. So they cannot outvote two that agree.
+    is_confirmed = reference.covers(*exposed) & ~is_disputed
+    is_odd |= (objections | (is_turned & (witnesses > 1))) & ~is_confirmed
     for first, last in joined(np.flatnonzero(is_doubted), lasts[is_doubted]):
         if (is_odd & is_doubted)[first:last].sum() * np.median(np.diff(times)) > _LASTING * seconds:
             warnings.append(
