@@ -5,7 +5,8 @@ export OPENBLAS_NUM_THREADS := 1
 
 RECIPE := setup.py $(wildcard tools/constraints*.txt tools/*.sh)
 BENCHMARKS := buildings detector shapes ceilings repeatability link false_accepts drives shaped_drives budget faults starts steady mapping mishaps speed scale live live_mapping
-CORE_TESTS := $(addprefix test/,geometry luminaires detection vlc solvers matching localization formats messages cli/test_replay.py)
+CORE_TESTS := $(addprefix test/,geometry luminaires detection vlc solvers matching formats messages cli/test_replay.py)
+CORE_TESTS += $(addprefix test/,estimation localization/test_association.py localization/test_transforms.py)
 KERNELS := $(wildcard vp4l_ros/*/*.pyx vp4l_ros/*/*.pxd)
 PYTEST := -m pytest -q -n 2 --dist worksteal
 
