@@ -8,6 +8,7 @@ BENCHMARKS := buildings detector shapes ceilings repeatability link false_accept
 CORE_TESTS := $(addprefix test/,geometry luminaires detection vlc solvers matching formats messages cli/test_replay.py)
 CORE_TESTS += $(addprefix test/,estimation localization/test_association.py localization/test_transforms.py)
 KERNELS := $(wildcard vp4l_ros/*/*.pyx vp4l_ros/*/*.pxd)
+NODE_TESTS := test/nodes
 PYTEST := -m pytest -q -n 2 --dist worksteal
 
 .PHONY: setup kernels demo test lint test-jazzy test-oldest test-install benchmark
@@ -34,7 +35,7 @@ lint: setup
 	.venv/bin/mypy
 
 test-jazzy: .venv-jazzy/ready
-	.venv-jazzy/bin/python $(PYTEST) test/nodes
+	.venv-jazzy/bin/python $(PYTEST) $(NODE_TESTS)
 
 # This environment's kernels check every index, and Python guards the memory that they allocate.
 test-oldest: .venv-oldest/ready

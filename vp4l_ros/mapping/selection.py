@@ -17,7 +17,7 @@ from vp4l_ros.mapping.visibility import visibility_of
 
 # A light that moves wanders by more than both of these: metres, and a share of its height.
 _MOVING = (0.04, 0.015)
-_UNDER = 0.5  # Heights along the floor, within which the robot counts as under a light.
+_UNDER = 1.0  # Heights along the floor, within which the robot counts as under a light.
 _ASIDE_SHARE = 0.35  # Of that wander, which is allowed to a light that it was never under.
 _TUBE_ASPECT = 2.5  # Length over width, of as much as was seen.
 _MIN_SIGHTS = 4
