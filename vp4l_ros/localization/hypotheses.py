@@ -146,7 +146,7 @@ class Hypotheses:
                     same.absorb(hypothesis)
         self.all = kept[:MAX_HYPOTHESES]
         # What is dropped for lack of room joins being lost.
-        dropped = float(np.logaddexp.reduce([0, *(h.log_odds for h in kept[MAX_HYPOTHESES:])]))
+        dropped = float(np.logaddexp.reduce([0.0, *(h.log_odds for h in kept[MAX_HYPOTHESES:])]))
         for hypothesis in self.all:
             hypothesis.log_odds -= dropped
 
